@@ -1,0 +1,1 @@
+"""A language for performance models, solved by queueing theory or simulated."""
