@@ -1,0 +1,16 @@
+"""The stated limits, each well above real use. Past one comes a refusal that names it."""
+
+MODEL_BYTES = 4_000_000  # of a model's text
+NAME_LENGTH = 200  # characters in a name
+NESTING = 50  # levels of blocks and brackets, and of operations in one value
+VALUE_PARTS = 10_000  # numbers, draws and operations in one value, with its params written out
+MODEL_PARTS = 1_000_000  # the same, over the whole model
+INLINED_CHARACTERS = 500_000  # of named steps, counted at each `do`
+LARGEST_NUMBER = 1e30  # short of `inf`; its tenth power is still a float
+SMALLEST_NUMBER = 1e-30  # of a time, rate, speed or amount that is not 0
+LARGEST_CV = 1_000
+GROUP_MEMBERS = 1_000_000
+USERS = 10_000_000  # in one workload
+COUNT = 1_000_000_000  # servers, places, stages of an Erlang, and passes of `repeat` or `times`
+MEMBER_METRICS = 1000  # a larger group reports only the members that the model names
+REPORTED_ERRORS = 20  # in one run
