@@ -1,0 +1,1 @@
+"""Files as people save them: one reader for models, traces and samples."""
