@@ -1,0 +1,1 @@
+"""Closed and mixed networks: exact and approximate mean value analysis."""
