@@ -51,9 +51,9 @@ def _digest(*facts: object) -> str:
 def _load(folder: Path) -> Kernel:
     import numba
 
-    from qdsl.simulation.compiled_engine.kernel import OPTIONS, SIGNATURE, kernel
+    from qdsl.simulation.compiled_engine.kernel import SIGNATURE, kernel
 
-    compiled: Any = numba.njit(**OPTIONS)(kernel)
+    compiled: Any = numba.njit(kernel, _nrt=False)
     for outdated in set(folder.parent.glob("*")) - {folder}:
         shutil.rmtree(outdated, ignore_errors=True)
     with contextlib.suppress(OSError):

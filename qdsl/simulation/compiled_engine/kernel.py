@@ -6,11 +6,10 @@ import inspect
 import pkgutil
 from importlib import import_module
 
-from numba.extending import register_jitable
-
 from qdsl.simulation import machine as rules
+from qdsl.simulation.compiled_engine import runtime  # noqa: F401  (registers lists, streams and the calendar)
 from qdsl.simulation.compiled_engine.intrinsics import record_at
-from qdsl.simulation.compiled_engine.runtime import OPTIONS
+from qdsl.simulation.compiled_engine.linking import rule
 from qdsl.simulation.machine import records
 from qdsl.simulation.machine.deadlock import mark_deadlocked
 from qdsl.simulation.machine.events import advance, start
@@ -23,7 +22,11 @@ _machine_at = record_at(records.Machine)
 
 def kernel(address: int, entry: int, until: float, jobs: int) -> int:
     """Call an entry point, numbered as in `engine.ENTRY_POINTS`, on the machine at an address."""
-    machine = _machine_at(address)
+    return _enter(_machine_at(address), entry, until, jobs)
+
+
+@rule
+def _enter(machine: records.Machine, entry: int, until: float, jobs: int) -> int:
     if entry == 0:
         start(machine)
     elif entry == 1:
@@ -40,7 +43,7 @@ def _register_rules() -> None:
         module = import_module(found.name)
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__ and module is not records:
-                register_jitable(**OPTIONS)(function)
+                rule(function)
 
 
 _register_rules()

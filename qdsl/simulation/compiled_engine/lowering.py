@@ -79,7 +79,9 @@ def _get_field(context: Any, builder: Any, record: RecordType, pointer: Any, nam
     offset, kind, is_list = struct_of(record.cls).fields[name]
     if is_list:
         return builder.gep(pointer, [INTEGER(offset)], inbounds=True)
-    return context.unpack_value(builder, numba_type(kind), slot(context, builder, pointer, offset, numba_type(kind)))
+    return context.unpack_value(
+        builder, numba_type(kind), slot(context, builder, pointer, offset, numba_type(kind))
+    )
 
 
 @imputils.lower_setattr_generic(RecordType)
@@ -165,7 +167,10 @@ def _cursor(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @imputils.iternext_impl(imputils.RefType.UNTRACKED)
 def _next_item(context: Any, builder: Any, signature: Any, arguments: Any, result: Any) -> None:
     position = slot(context, builder, arguments[0], 0, types.voidptr)
-    here, end = builder.load(position), builder.load(slot(context, builder, arguments[0], WORD, types.voidptr))
+    here, end = (
+        builder.load(position),
+        builder.load(slot(context, builder, arguments[0], WORD, types.voidptr)),
+    )
     result.set_valid(builder.icmp_unsigned("!=", here, end))
     with builder.if_then(result.is_valid()):
         result.yield_(builder.load(slot(context, builder, here, 0, signature.args[0].yield_type)))

@@ -58,7 +58,7 @@ class ListView:
         """A list of floats, in place: it is good until the kernel next runs."""
         if not self._length:
             return np.empty(0)
-        return np.frombuffer((ctypes.c_double * self._length).from_address(self._data))
+        return np.frombuffer(memoryview((ctypes.c_double * self._length).from_address(self._data)))
 
 
 class Memory:
@@ -68,7 +68,7 @@ class Memory:
         self._chunks: list[NDArray[np.int64]] = []
         self._callbacks: list[Callable[[], None]] = []
         self._addresses: dict[int, int] = {}
-        self._pending: list[tuple[object, int]] = []
+        self._pending: list[tuple[Any, int]] = []
         self._free = self._end = 0
         self._arena = View(self._take(struct_of(Arena).size), Arena)
         self._arena.put(grow=self._callback(_grower(self._arena, self._chunks)))
@@ -78,7 +78,7 @@ class Memory:
         address = self._address_of(root)
         while self._pending:
             source, target = self._pending.pop()
-            for name, field in struct_of(type(source)).fields.items():
+            for name, field in struct_of(source.__class__).fields.items():
                 self._write_field(target + field.offset, field, getattr(source, name))
         self._addresses.clear()
         return View(address, type(root))
@@ -94,21 +94,23 @@ class Memory:
             for position, item in enumerate(value):
                 self._write(data + WORD * position, field.type, item)
         data = self._addresses[id(value)] if value else 0
-        View(address, Vector).put(data=data, length=len(value), capacity=len(value), arena=self._arena.address)
+        View(address, Vector).put(
+            data=data, length=len(value), capacity=len(value), arena=self._arena.address
+        )
 
     def _write(self, address: int, kind: type, value: Any) -> None:
         if kind not in _SCALARS:
             kind, value = int, self._address_of(value)
         _SCALARS[kind].from_address(address).value = value
 
-    def _address_of(self, source: object) -> int:
+    def _address_of(self, source: Any) -> int:
         if id(source) not in self._addresses:
             if isinstance(source, BlockStream):
                 address = self._take(struct_of(Buffer).size)
                 buffer = View(address, Buffer)
                 buffer.put(refill=self._callback(_refiller(buffer, source.blocks)))
             else:
-                address = self._take(struct_of(type(source)).size)
+                address = self._take(struct_of(source.__class__).size)
                 self._pending.append((source, address))
             self._addresses[id(source)] = address
         return self._addresses[id(source)]

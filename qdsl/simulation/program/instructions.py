@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import reduce
 
 from qdsl import ir
 from qdsl.ir.steps import step_values
@@ -18,7 +17,9 @@ from qdsl.simulation.program.streams import BlockStream, Randomness, Range, time
 
 def choice(chances: tuple[ir.Value, ...]) -> ir.Value:
     """The position of a branch drawn by these chances; the chance that is left gives one past the last."""
-    left = reduce(_less, chances, ONE)
+    left: ir.Value = ONE
+    for chance in chances:
+        left = _less(left, chance)
     return ir.Mix((*chances, left), tuple(ir.Const(float(n)) for n in range(len(chances) + 1)))
 
 

@@ -67,7 +67,7 @@ class BlockStream:
         self.blocks = blocks
         # `next` takes the task as a default that it never needs, which keeps a draw out of Python code.
         numbers = itertools.chain.from_iterable(map(np.ndarray.tolist, blocks))
-        self.draw: Callable[[Task | None], float] = partial(next, numbers)  # type: ignore[assignment]
+        self.draw: Callable[[Task | None], float] = partial(next, numbers)
 
 
 class Randomness:
