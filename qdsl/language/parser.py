@@ -1,0 +1,79 @@
+"""The LALR parser for grammar/qdsl.lark. Building its tables takes longer than a solve, so they are cached."""
+
+import hashlib
+import io
+import os
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import lark
+
+from qdsl.language.builder import Builder
+
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+@cache
+def parser() -> lark.Lark:
+    return load_parser(_cache_folder())
+
+
+def load_parser(folder: Path | None) -> lark.Lark:
+    """The parser, from a cache in `folder` if a sound one is there. Otherwise build it, and try to save it."""
+    grammar = _grammar_path().read_text(encoding="utf-8")
+    if folder is None:
+        return _build(grammar)
+    key = hashlib.sha256(f"{lark.__version__} {sys.version_info[:2]} {grammar}".encode()).hexdigest()
+    path = folder / f"parser-{key[:24]}"
+    if (saved := _read(path)) is not None:
+        return lark.Lark.load(io.BytesIO(saved))
+    built = _build(grammar)
+    _write(path, built)
+    return built
+
+
+def _grammar_path() -> Path:
+    package = Path(__file__).parents[1]
+    installed = package / "grammar" / "qdsl.lark"
+    return installed if installed.exists() else package.parent / "grammar" / "qdsl.lark"
+
+
+def _build(grammar: str) -> lark.Lark:
+    return lark.Lark(grammar, parser="lalr", lexer="basic", start=["model", "value"], transformer=Builder())
+
+
+def _cache_folder() -> Path | None:
+    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser(default)
+    return Path(base, "qdsl") if os.path.isabs(base) else None
+
+
+def _read(path: Path) -> bytes | None:
+    """The cache is a pickle, and loading one runs code: take it only if nobody else can have written it."""
+    try:
+        with path.open("rb") as file:
+            status = os.fstat(file.fileno())
+            if sys.platform != "win32" and (status.st_uid != os.geteuid() or status.st_mode & 0o022):
+                return None
+            digest, saved = file.read(_DIGEST_SIZE), file.read()
+    except OSError:
+        return None
+    return saved if hashlib.sha256(saved).digest() == digest else None
+
+
+def _write(path: Path, built: lark.Lark) -> None:
+    from tempfile import mkstemp
+
+    saved = io.BytesIO()
+    built.save(saved)
+    with suppress(OSError):  # without a writable cache, each start is only slower
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        handle, draft = mkstemp(dir=path.parent)
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(hashlib.sha256(saved.getvalue()).digest() + saved.getvalue())
+            os.replace(draft, path)
+        finally:
+            Path(draft).unlink(missing_ok=True)

@@ -1,0 +1,121 @@
+"""A closed user with no think time must not be able to go round for ever within one instant."""
+
+import math
+from collections.abc import Iterator
+
+from qdsl.ir.model import Model, Node, Pool, Users, Workload
+from qdsl.ir.steps import (
+    Choose,
+    Fork,
+    Hold,
+    If,
+    Parallel,
+    Repeat,
+    Route,
+    Step,
+    Steps,
+    Visit,
+    Wait,
+    blocks,
+    walk,
+)
+from qdsl.ir.values import ONE, ZERO, Const, Value
+from qdsl.language.ranges import CHANCE_TOLERANCE, reached
+from qdsl.language.report import Report
+from qdsl.language.usage import Use, amount_of, resource_of, size_of
+
+
+def check_progress(report: Report, model: Model, workload: Workload) -> None:
+    source = workload.source
+    if not isinstance(source, Users) or not _is_zero(source.think):
+        return
+    classes = [each for each in workload.classes if each.share > 0]
+    if not any(_may_take_time(each.steps) for each in classes):
+        message = f"the jobs of '{workload.name}' take no time, so its users would go round endlessly"
+        report.error(message, workload.span, "give it a 'think' time, or a step that takes time")
+        return
+    for step in (step for each in classes for step in _first_uses(each.steps)):
+        name = resource_of(step)
+        if _can_refuse(model, model.node_named.get(name) or model.pool_named[name]):
+            message = f"a user of '{workload.name}' who is turned away by '{name}' would come back at once, endlessly"
+            report.error(message, step.span, "give the workload a 'think' time")
+            return
+
+
+def _is_zero(value: Value) -> bool:
+    return max(reached(value)) <= 0
+
+
+def _possible_blocks(step: Step) -> list[Steps]:
+    if isinstance(step, Choose):
+        taken = math.fsum(chance.value for chance in step.chances if isinstance(chance, Const))
+        possible = [
+            block for chance, block in zip(step.chances, step.branches, strict=True) if chance != ZERO
+        ]
+        return possible + [step.otherwise] * (taken < 1 - CHANCE_TOLERANCE)
+    return [] if isinstance(step, Repeat) and _is_zero(step.count) else list(blocks(step))
+
+
+def _may_take_time(steps: Steps) -> bool:
+    for step in steps:
+        if isinstance(step, Visit | Wait | Fork):
+            if not _is_zero(step.time) and not (isinstance(step, Visit) and _is_zero(step.times)):
+                return True
+        elif isinstance(step, Parallel):
+            if sum(not _may_take_time(branch) for branch in step.branches) < step.join:
+                return True
+        elif any(map(_may_take_time, _possible_blocks(step))):
+            return True
+    return False
+
+
+def _always_takes_time(step: Step) -> bool:
+    """Whether every way through the step meets a time that is not always 0."""
+    if isinstance(step, Visit | Wait | Fork):
+        return not _is_zero(step.time) and (not isinstance(step, Visit) or reached(step.times)[0] >= 1)
+    slow = [any(map(_always_takes_time, block)) for block in _possible_blocks(step)]
+    if isinstance(step, Parallel):
+        return slow.count(False) < step.join
+    if isinstance(step, Repeat):
+        return any(slow) and reached(step.count)[0] >= 1
+    return slow[0] if isinstance(step, Route | Hold) else isinstance(step, Choose | If) and all(slow)
+
+
+def _first_uses(steps: Steps) -> Iterator[Use]:
+    """The steps at which a job can ask for a node or a pool before any time has passed."""
+    for step in steps:
+        if isinstance(step, Use) and not (isinstance(step, Visit) and _is_zero(step.times)):
+            yield step
+        for block in _possible_blocks(step):
+            yield from _first_uses(block)
+            if isinstance(step, Route) and _always_takes_time(step):
+                break
+        if _always_takes_time(step):
+            return
+
+
+def _can_refuse(model: Model, resource: Node | Pool) -> bool:
+    """Whether it can be so full that an arrival is dropped, or abandons at once."""
+    places = 0.0 if resource.patience is not None and _is_zero(resource.patience) else resource.queue
+    if places == math.inf:
+        return False
+    jobs, single = 0.0, True
+    for workload in model.workloads:
+        steps = [step for each in workload.classes for step in walk(each.steps)]
+        uses = [step for step in steps if isinstance(step, Use) and resource_of(step) == resource.name]
+        if not uses:
+            continue
+        if not isinstance(workload.source, Users) or any(
+            isinstance(s, Fork | Parallel) and s.keep for s in steps
+        ):
+            return True
+        at_once = (
+            len(uses) if isinstance(resource, Pool) or any(isinstance(s, Parallel) for s in steps) else 1
+        )
+        jobs += workload.source.count * at_once
+        single &= all(amount_of(step) == ONE for step in uses)
+    shares = isinstance(resource, Node) and resource.discipline in ("ps", "rr")
+    in_service = (
+        resource.concurrency if isinstance(resource, Node) and shares else size_of(resource) if single else 1
+    )
+    return jobs > in_service + places
