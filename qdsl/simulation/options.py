@@ -65,7 +65,9 @@ class Options:
 
     def _check(self, name: str, wanted: str, accepts: Callable[[float], bool]) -> bool:
         value = getattr(self, name)
-        if value is not None and (isinstance(value, bool) or not isinstance(value, Real) or not accepts(value)):
+        if value is not None and (
+            isinstance(value, bool) or not isinstance(value, Real) or not accepts(value)
+        ):
             raise UsageError(f"--{name} must be {wanted}, not {value!r}")
         return value is not None
 
@@ -73,7 +75,9 @@ class Options:
         if self.time is not None and self.warmup is not None and self.warmup >= self.time:
             raise UsageError("--warmup must be shorter than --time, which includes it")
         if self.completions and self.replications and self.completions < self.replications:
-            raise UsageError("--completions counts jobs over all replications, so it cannot be fewer than they")
+            raise UsageError(
+                "--completions counts jobs over all replications, so it cannot be fewer than they"
+            )
         if self.scheduler is not None and self.executor is not None:
             raise UsageError("give a scheduler or an executor, not both")
         if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
@@ -89,11 +93,15 @@ def _whole_within(least: int, most: int) -> Callable[[float], bool]:
 
 
 class Progress(NamedTuple):
-    """How far a run has come. `fraction` is a guess that may fall, and None while there is none."""
+    """How far a run has come. `fraction` is a guess that may fall, and None while there is none.
+
+    `hint` is advice on making the run shorter.
+    """
 
     stage: Literal["compiling", "running"]
     fraction: float | None = None
     completions: int = 0
+    hint: str = ""
 
 
 OnProgress: TypeAlias = Callable[[Progress], None]

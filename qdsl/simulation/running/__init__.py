@@ -1,0 +1,1 @@
+"""How a run starts, goes on and stops."""
