@@ -15,7 +15,10 @@ COMMANDS = {
 
 def measure(env: dict[str, str]) -> dict[str, float]:
     """The commands take turns, so that a busy spell on the machine slows them alike."""
-    rounds = [{name: whole_process(command, 1, env).wall for name, command in COMMANDS.items()} for _ in range(ROUNDS)]
+    rounds = [
+        {name: whole_process(command, 1, env).wall for name, command in COMMANDS.items()}
+        for _ in range(ROUNDS)
+    ]
     return {name: min(times[name] for times in rounds) for name in COMMANDS}
 
 
@@ -27,7 +30,14 @@ def main() -> None:
             "none written": measure({"PYTHONDONTWRITEBYTECODE": "1"}),
         }
     rows = [
-        [f"{label}, {setting}", 1000 * wall[name], peer_label, 1000 * wall[peer], wall[name] / wall[peer], target]
+        [
+            f"{label}, {setting}",
+            1000 * wall[name],
+            peer_label,
+            1000 * wall[peer],
+            wall[name] / wall[peer],
+            target,
+        ]
         for label, name, peer_label, peer, target in (
             ("`solve models/shop.q`", "solve", "`import numpy, lark, typer`", "imports", 2),
             ("`sweep` of 1,000 points", "sweep", "one `solve`", "solve", 5),

@@ -20,3 +20,5 @@ SAMPLE_BYTES = 1_000_000_000  # of a file of samples; a trace in time order may 
 SAMPLE_ROWS = 3_000_000
 SORTED_CELLS = 20_000_000  # of a trace out of time order: its rows, times the columns in use plus one
 JMVA_BYTES = 20_000_000
+SWEEP_POINTS = 100_000
+JMVA_ELEMENTS = 100_000  # outside its stored solutions

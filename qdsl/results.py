@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
+
+from qdsl.errors import UsageError
+from qdsl.ir import Model
+from qdsl.ir.metrics import MetricNames
 
 Kind: TypeAlias = Literal["exact", "approximate", "bound", "estimate"]
 Status: TypeAlias = Literal["complete", "imprecise", "interrupted"]
@@ -29,9 +33,18 @@ class Requirement(NamedTuple):
     decided: bool = True
 
 
+class MissingMetric(UsageError, KeyError):
+    """A result was asked for a metric that it does not hold."""
+
+    __str__ = UsageError.__str__
+
+
 @dataclass(frozen=True)
 class Result:
-    """The answer for one model. `details` holds what is no single number, as JSON-ready data."""
+    """The answer for one model. `details` holds what is no single number, as JSON-ready data.
+
+    `ir` is the model that was answered. A back end leaves it, and `requirements`, to `answers`.
+    """
 
     model: str
     method: str
@@ -43,6 +56,25 @@ class Result:
     status: Status = "complete"
     engine: str | None = None
     seed: int | None = None
+    ir: Model | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def holds(self) -> bool:
+        """Whether every `require` holds."""
+        return all(requirement.holds for requirement in self.requirements)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.metrics
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.metrics)
 
     def __getitem__(self, name: str) -> float:
+        if name not in self.metrics and self.ir is not None:
+            try:
+                name = MetricNames(self.ir).resolve(str(name)).name
+            except UsageError as error:
+                raise MissingMetric(str(error)) from None
+        if name not in self.metrics:
+            raise MissingMetric(f"this result, by {self.method}, has no {name}")
         return self.metrics[name].value

@@ -1,0 +1,77 @@
+"""A progress bar on standard error, drawn only on a terminal and only once the wait is felt."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from qdsl.cli import terminal
+
+if TYPE_CHECKING:
+    import rich.progress
+
+    from qdsl.simulation.options import OnProgress, Progress
+
+_PATIENCE = 0.5
+_REDRAW = 0.1
+
+
+class _Bar:
+    def __init__(self, doing: str, counting: str) -> None:
+        self._doing, self._counting = doing, counting
+        self._due = time.monotonic() + _PATIENCE if sys.stderr and sys.stderr.isatty() else float("inf")
+        self._hint = ""
+        self._display: rich.progress.Progress | None = None
+
+    def update(self, progress: Progress) -> None:
+        if progress.hint and progress.hint != self._hint:
+            self._hint = progress.hint
+            terminal.show_note(progress.hint)
+        if progress.stage == "compiling":
+            terminal.show_note("compiling the fast engine; later runs use the cached copy")
+        elif time.monotonic() >= self._due:
+            self._due = time.monotonic() + _REDRAW
+            display = self._display = self._display or self._start()
+            display.update(
+                display.task_ids[0],
+                total=None if progress.fraction is None else 1.0,
+                completed=min(progress.fraction or 0.0, 0.999),
+                count=f"{progress.completions:,} {self._counting}",
+                refresh=True,
+            )
+
+    def close(self) -> None:
+        if self._display:
+            self._display.stop()
+
+    def _start(self) -> rich.progress.Progress:
+        from rich import progress
+        from rich.console import Console
+
+        display = progress.Progress(
+            "{task.description}",
+            progress.BarColumn(bar_width=24),
+            progress.TaskProgressColumn(),
+            "{task.fields[count]}",
+            progress.TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            auto_refresh=False,
+            redirect_stdout=False,
+        )
+        display.add_task(self._doing, total=None, count="")
+        display.start()
+        return display
+
+
+@contextmanager
+def progress_bar(doing: str = "simulating", counting: str = "jobs") -> Iterator[OnProgress]:
+    """Yield the callback that a run reports to. The bar is gone when the block ends."""
+    bar = _Bar(doing, counting)
+    try:
+        yield bar.update
+    finally:
+        bar.close()

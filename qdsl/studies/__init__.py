@@ -1,0 +1,1 @@
+"""Questions that take many answers: sweeps, searches, comparisons and fits."""
