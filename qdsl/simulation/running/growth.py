@@ -106,10 +106,10 @@ class GrowthWatch:
         kind = "node" if isinstance(resource, ir.Node) else "pool"
         message = (
             f"the queue at {kind} '{resource.name}' keeps growing: "
-            f"{queue:,.0f} jobs wait there, and {slope:.3g}{unit} more join them"
+            f"{queue:,.0f} jobs wait there, a number that rises by {slope:.3g}{unit}"
         )
         if served:
-            message += f". It completes {served:.4g}{unit} of the {served + slope:.4g}{unit} that come"
+            message += f". It keeps up {served:.4g}{unit}, under a load of {1 + slope / served:.0%}"
         return OverloadError(message)
 
 

@@ -52,10 +52,11 @@ def count_times(times: Floats, classes: Indices | None, clock: float) -> Histogr
     cells = times.view(np.int64) >> _DROPPED_BITS
     cells -= zero
     np.maximum(cells, 0, out=cells)
-    width = int(cells.max()) + 1
+    width = extent = int(cells.max()) + 1
     if classes is not None:
         cells += classes * width
-    if cells.max() < 16 * len(times):
+        extent = int(cells.max())
+    if extent < 16 * len(times):
         counts = np.bincount(cells)
         used = np.flatnonzero(counts > 0)
         counts, sums = counts[used], np.bincount(cells, times)[used]

@@ -56,7 +56,8 @@ def estimate_ratios(numerators: Floats, denominators: Floats) -> Spread:
         squares = (errors * errors).sum(axis=0)
         is_noise = squares <= (_ROUNDING * value) ** 2 / count
         correlation = np.where(is_noise, 0.0, (errors[1:] * errors[:-1]).sum(axis=0) / squares)
-        positive = np.clip(correlation, 0, _MOST_CORRELATION)
+        # A sample's correlation falls short of the true one, by about 4 / count of itself.
+        positive = np.clip(correlation * (1 + 4 / count), 0, _MOST_CORRELATION)
         short = squares * count / (count - 1) * (1 + positive) / (1 - positive)
         groups = min(count, _LONG_BATCHES)
         grouped = np.add.reduceat(errors, np.arange(groups) * count // groups)
