@@ -138,7 +138,7 @@ def cases(value: Value) -> list[tuple[float, Value]] | None:
     for index, operand in enumerate(inner):
         if not isinstance(operand, Const) and (outcomes := atoms(operand)):
             return [
-                (chance, _with_operands(value, (*inner[:index], Const(number), *inner[index + 1 :])))
+                (chance, with_operands(value, (*inner[:index], Const(number), *inner[index + 1 :])))
                 for number, chance in outcomes.items()
             ]
     if isinstance(value, Draw) and value.family not in ("uniform", "geometric") and is_random(inner[0]):
@@ -146,7 +146,7 @@ def cases(value: Value) -> list[tuple[float, Value]] | None:
     return None
 
 
-def _with_operands(value: Value, inner: tuple[Value, ...]) -> Value:
+def with_operands(value: Value, inner: tuple[Value, ...]) -> Value:
     match value:
         case Draw():
             return Draw(value.family, inner)
@@ -191,6 +191,6 @@ def marginal(value: Value, lets: Mapping[int, Value]) -> Value | None:
             if (known := put_in(operand)) is None:
                 return None
             inner.append(known)
-        return _with_operands(part, tuple(inner))
+        return with_operands(part, tuple(inner))
 
     return put_in(value)
