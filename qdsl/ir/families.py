@@ -36,7 +36,7 @@ class Gamma:
             return np.exp(-times / self.scale)
         from scipy.special import gammaincc
 
-        return gammaincc(self.shape, times / self.scale)
+        return np.asarray(gammaincc(self.shape, times / self.scale))
 
     def exceeded(self, chances: Floats) -> Floats:
         """The values that are exceeded with these chances."""
@@ -44,7 +44,7 @@ class Gamma:
             return -self.scale * np.log(chances)
         from scipy.special import gammainccinv
 
-        return self.scale * gammainccinv(self.shape, chances)
+        return np.asarray(self.scale * gammainccinv(self.shape, chances))
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Lognormal:
         from statistics import NormalDist
 
         scores = np.array(list(map(NormalDist().inv_cdf, chances.tolist())))
-        return np.exp(self.log_mean - self.log_sd * scores)
+        return np.asarray(np.exp(self.log_mean - self.log_sd * scores))
 
 
 @dataclass(frozen=True)

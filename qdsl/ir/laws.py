@@ -33,7 +33,7 @@ def has_exact_survival(value: Value) -> bool:
 
 def _beyond(points: Floats, chances: Floats, times: Floats) -> Floats:
     above = np.append(np.cumsum(chances[::-1])[::-1], 0.0)
-    return np.minimum(above[np.searchsorted(points, times, side="right")], 1.0)
+    return np.asarray(np.minimum(above[np.searchsorted(points, times, side="right")], 1.0))
 
 
 def _survival(value: Value, times: Floats) -> Floats | None:
@@ -126,7 +126,7 @@ def of_sum(left: Complexes, right: Complexes) -> Complexes:
     return left + right * (1 - left)
 
 
-def of_power(complement: Complexes, power: float) -> Complexes:
+def of_power(complement: Complexes, power: float | Floats) -> Complexes:
     """1 - (1 - complement) ^ power. NumPy's complex log1p loses the digits that this keeps."""
     real, imaginary = -complement.real, -complement.imag
     with np.errstate(divide="ignore"):
@@ -162,5 +162,5 @@ def _law_transform(law: Law | float) -> Transform | None:
         case Uniform(low, high):
             return Transform(lambda s: of_uniform(low, high - low, s))
         case Geometric(again):
-            return Transform(lambda s: -np.expm1(-s) / (1 - again * np.exp(-s)), -math.log(again))
+            return Transform(lambda s: np.divide(-np.expm1(-s), 1 - again * np.exp(-s)), -math.log(again))
     return None

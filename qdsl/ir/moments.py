@@ -176,7 +176,7 @@ def _operation_moment(operation: Operation, order: float) -> tuple[float, bool] 
         case "/" if signs_are_safe:
             return _times(_moment(first, order), _moment(last, -order))
         case "negate" if whole:
-            return _times(((-1) ** order, True), _moment(first, order))
+            return _times((math.pow(-1, order), True), _moment(first, order))
         case "+" | "-" if whole:
             sign, top = 1 if operation.operator == "+" else -1, int(order)
             terms = [_times(_moment(first, top - power), _moment(last, power)) for power in range(top + 1)]

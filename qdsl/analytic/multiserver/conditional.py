@@ -1,0 +1,62 @@
+"""The method `conditional`: open models in which jobs take unlike numbers of servers.
+
+Such a node is solved as a cluster (`steady`), and the others as in `decomposition`. It is exact where
+its arrivals are Poisson and its times exponential; what lies behind it is approximate.
+"""
+
+from __future__ import annotations
+
+from qdsl.analytic.features import Feature
+from qdsl.analytic.method import Outcome, Request, Solution
+from qdsl.analytic.multiserver.budget import state_count
+from qdsl.analytic.multiserver.station import solve_cluster, solve_using, using_misfit
+from qdsl.analytic.open.network import network_misfit, solve_network
+from qdsl.analytic.parts import Station
+from qdsl.analytic.stations.dispatch import Traffic, solve_station
+from qdsl.analytic.structure import Structure
+
+
+def misfit(structure: Structure, request: Request) -> str | None:
+    if Feature.USING not in structure.features and all(call.amount == 1 for call in structure.calls):
+        return "no visit says `using`"
+    reasons = (using_misfit(station, request.forced) for station in _clusters(structure))
+    return network_misfit(structure, also={Feature.USING}) or next(filter(None, reasons), None)
+
+
+def solve(structure: Structure, request: Request) -> Solution:
+    from qdsl.analytic.solve import refusal
+
+    last: dict[Station, Traffic] = {}
+
+    def station_model(traffic: Traffic) -> list[Outcome]:
+        if Feature.USING not in traffic.station.features:
+            return solve_station(traffic)
+        last[traffic.station] = traffic
+        return solve_using(traffic, request.forced)
+
+    solution = solve_network(structure, station_model)
+    notes, details = [], {}
+    for station, traffic in last.items():
+        if not traffic.work:
+            continue
+        solved = solve_cluster(station, traffic.rates, request.forced)
+        if solved is None:
+            reason = "is too close to its capacity, which for these jobs is known only roughly"
+            raise refusal(structure.model, f"{station.label} {reason}")
+        if solved.is_grouped:
+            notes.append(
+                f"Like classes at '{station.name}' were grouped: the exact chain has "
+                f"{state_count(solved.demand.cluster)}."
+            )
+        if solution.outcomes[station.calls[0].index].exact:
+            chances, completions = solved.steady.jobs_and_completions()
+            details[station.name] = {
+                "jobs_distribution": chances.tolist(),
+                "completion_rate": completions.tolist(),
+            }
+    solution.notes, solution.details = [*solution.notes, *notes], {**solution.details, "multiserver": details}
+    return solution
+
+
+def _clusters(structure: Structure) -> list[Station]:
+    return [station for station in structure.stations if Feature.USING in station.features]

@@ -1,0 +1,97 @@
+"""Solve a model by the best method that fits, or by the one that is named."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterable
+
+from qdsl import ir
+from qdsl.analytic.assembly import assemble, bottlenecks
+from qdsl.analytic.features import ONLY_SIMULATED
+from qdsl.analytic.method import Method, Request
+from qdsl.analytic.methods import METHODS
+from qdsl.analytic.overload import check_structure, ends_in_time
+from qdsl.analytic.passage import Walk
+from qdsl.analytic.structure import Structure
+from qdsl.analytic.tails import are_wanted
+from qdsl.errors import NoMethodError, UsageError, printable
+from qdsl.results import Result
+
+
+def solve(
+    model: ir.Model, *, method: str | None = None, percentiles: Iterable[float] = (), tails: bool = True
+) -> Result:
+    """Every metric that the method can give. Without `tails`, only means and fractions of jobs lost."""
+    named = None if method is None else method_named(method)
+    structure = Structure(model)
+    check_structure(structure)
+    refuse_unsolvable(structure)
+    request = Request(tuple(percentiles), named is not None, tails)
+    taken, passed = _choose(structure, request, named)
+    solution = taken.solve(structure, request)
+    walk = Walk(structure, solution.outcomes, solution.join)
+    metrics = assemble(structure, solution, walk)
+    metrics.update(solution.metrics)
+    if are_wanted(structure, request):
+        from qdsl.analytic.tails.metrics import tail_metrics
+
+        metrics.update(tail_metrics(structure, solution, walk, request, metrics))
+    explain = [{"method": name, "reason": reason} for name, reason in passed]
+    details = {
+        "explain": [*explain, {"method": taken.name, "reason": "", "taken": True}],
+        "bottleneck": bottlenecks(structure, metrics),
+        **solution.details,
+    }
+    return Result(model.title, taken.name, metrics, notes=tuple(solution.notes), details=details)
+
+
+def fitting_methods(model: ir.Model) -> list[str]:
+    """The names of the methods that fit and are affordable, best first."""
+    structure = Structure(model)
+    if not structure.features.keys().isdisjoint(ONLY_SIMULATED):
+        return []
+    return [method.name for method in METHODS if method.misfit(structure, Request()) is None]
+
+
+def method_named(name: str) -> Method:
+    for method in METHODS:
+        if method.name == name.lower():
+            return method
+    names = ", ".join(method.name for method in METHODS)
+    raise UsageError(f"no method is named '{printable(name)}'; the methods are {names}")
+
+
+def refuse_unsolvable(structure: Structure) -> None:
+    for feature in ONLY_SIMULATED:
+        if feature in structure.features:
+            place = structure.features[feature]
+            raise refusal(structure.model, f"no analytic method handles {feature.value} ({place})")
+
+
+def refusal(model: ir.Model, reason: str) -> NoMethodError:
+    """The error for a model that only simulation can answer, with the command to run."""
+    file = "FILE" if model.file.startswith("<") else shlex.quote(printable(model.file))
+    traced = all(isinstance(workload.source, ir.Trace) for workload in model.workloads)
+    flags = " --time T" if ends_in_time(model) and not traced else ""
+    return NoMethodError(f"{reason}\n  simulate it instead: qdsl simulate {file}{flags}")
+
+
+def _choose(
+    structure: Structure, request: Request, named: Method | None
+) -> tuple[Method, list[tuple[str, str]]]:
+    """The method to take, and why each better one was passed over."""
+    if named:
+        if reason := named.misfit(structure, request):
+            others = fitting_methods(structure.model)
+            advice = f"\n  methods that fit: {', '.join(others)}" if others else ""
+            raise refusal(structure.model, f"method '{named.name}' does not fit: {reason}{advice}")
+        return named, []
+    passed = []
+    for method in METHODS:
+        if method.automatic:
+            if (reason := method.misfit(structure, request)) is None:
+                return method, passed
+            passed.append((method.name, reason))
+    relevant = {m.name for m in METHODS if not m.needs or structure.features.keys() & m.needs}
+    reasons = "".join(f"\n  {name}: {reason}" for name, reason in passed if name in relevant)
+    raise refusal(structure.model, f"no analytic method fits this model{reasons}")
