@@ -1,0 +1,1 @@
+"""Open networks, solved station by station."""

@@ -1,0 +1,231 @@
+"""What lies inside the holds of a pool, as a closed network that its holders go round.
+
+Its throughput with 1, 2, ... holders makes a flow-equivalent node (Chandy, Herzog and Woo). Traffic
+from outside the pool is open load there. A pool inside is one center, and whatever no center can
+stand for (a fork, a node that sheds load) is a delay as long as it takes at present.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qdsl import ir
+from qdsl.analytic.closed.center import Center
+from qdsl.analytic.closed.convolution import throughput_by_users
+from qdsl.analytic.features import Feature
+from qdsl.analytic.method import Join, Outcome
+from qdsl.analytic.parts import Call, Station
+from qdsl.analytic.passage import Walk
+from qdsl.analytic.stations.rates import service_rates
+from qdsl.analytic.structure import Structure, amount_of
+from qdsl.ir import moments
+from qdsl.ir.arithmetic import Floats
+
+_MOST_OUTSIDE_LOAD = 0.99
+_USUAL_HOLDERS = 1024
+_MOST_HOLDERS = 100_000
+
+
+class Part(NamedTuple):
+    """A center, and the visits that one hold makes to each of the calls that it stands for."""
+
+    station: Station
+    center: Center
+    visits: dict[Call, float]
+
+
+class Subnetwork(NamedTuple):
+    """`throughputs[n - 1]` is that of n holders. It is `whole` if it goes up to a full pool."""
+
+    pool: Station
+    parts: list[Part]
+    delay: float
+    throughputs: Floats
+    whole: bool
+    inside: dict[Call, float]
+
+    @property
+    def centers(self) -> list[Center]:
+        return [part.center for part in self.parts]
+
+    @property
+    def is_private(self) -> bool:
+        return all(
+            call in self.inside
+            for inner in self.inside
+            for call in inner.station.calls
+            if inner.station.servers < math.inf
+        )
+
+
+def subnetworks(
+    structure: Structure, rates: Sequence[float], outcomes: Sequence[Outcome], join: Join | None
+) -> dict[Station, Subnetwork]:
+    """Each pool that is used, inner ones first. `rates` has each call's arrivals at all its copies."""
+    pools = [station for station in structure.stations if station.is_pool]
+    inside: dict[int, list[Call]] = {id(call.step): [] for pool in pools for call in pool.calls}
+    for call in structure.calls:
+        for step in call.within:
+            inside.get(id(step), []).append(call)
+    centered = {call for calls in inside.values() for call in calls if _is_center(call, structure)}
+    bare = [
+        _timeless(call, outcome) if call in centered else outcome
+        for call, outcome in zip(structure.calls, outcomes, strict=True)
+    ]
+    walk = Walk(structure, bare, join)
+    found: dict[Station, Subnetwork] = {}
+    for pool in nesting_order(structure) or ():
+        entering = {
+            call: rates[call.index] * max(outcomes[call.index].completed, 1e-12) for call in pool.calls
+        }
+        if admitted := sum(entering.values()):
+            visits: dict[Call, float] = {}
+            for hold, rate in entering.items():
+                entries = walk.arrivals[hold.index] * bare[hold.index].completed
+                for call in inside[id(hold.step)]:
+                    each = walk.arrivals[call.index] / entries if entries else call.count / hold.count
+                    visits[call] = each * rate / admitted
+            delay = (
+                sum(rate * walk.held[hold.index].spent for hold, rate in entering.items() if rate) / admitted
+            )
+            builder = _Builder(pool, visits, centered, rates, found)
+            delay -= sum(
+                each * walk.held[call.index].spent
+                for call, each in builder.direct.items()
+                if call.station.is_pool
+            )
+            found[pool] = builder.build(max(delay, 0.0), admitted)
+    return found
+
+
+def nesting_order(structure: Structure) -> list[Station] | None:
+    """The pools, each after those that are held inside it; None if they can wait for one another."""
+    from graphlib import CycleError, TopologicalSorter
+
+    inner: dict[Station, list[Station]] = {each: [] for each in structure.stations if each.is_pool}
+    for pool in inner:
+        for outer in (outer for call in pool.calls for outer in holds_around(call, structure)):
+            inner[outer.station].append(pool)
+    try:
+        return list(TopologicalSorter(inner).static_order())
+    except CycleError:
+        return None
+
+
+def holds_around(call: Call, structure: Structure) -> Iterator[Call]:
+    return (hold for step in call.within if isinstance(step, ir.Hold) for hold in structure.calls_of(step))
+
+
+def slots(pool: Station, rates: Sequence[float]) -> float:
+    """How many holders fit when jobs are waiting. With unlike amounts, some of the pool is left over."""
+    if has_one_amount(pool):
+        return pool.servers
+    weights = np.array([rates[call.index] for call in pool.calls]) + 1e-300
+    amounts = [amount_of(call.step) for call in pool.calls]
+    mean, second = (
+        float(np.average([moments.moment(a, k) for a in amounts], weights=weights)) for k in (1, 2)
+    )
+    if mean == 0:
+        return math.inf
+    sizes = [size for amount in amounts for size in moments.atoms(amount) or (0.5,)]
+    grain = math.gcd(*map(int, sizes)) if all(size % 1 == 0 for size in sizes) else 0
+    usable = pool.size - pool.size % grain + grain / 2 if grain else pool.size
+    return max(1.0, (usable - second / (2 * mean)) / mean)
+
+
+def has_one_amount(pool: Station) -> bool:
+    first, *others = {amount_of(call.step) for call in pool.calls}
+    return not others and isinstance(first, ir.Const) and first.value > 0
+
+
+def _is_center(call: Call, structure: Structure) -> bool:
+    station = call.station
+    if call.forked or Feature.USING in station.features:
+        return False
+    if station.is_pool or not station.sheds:
+        return station.servers < math.inf or Feature.LOAD_DEPENDENT in station.features
+    return cannot_overflow(station, structure)
+
+
+def cannot_overflow(station: Station, structure: Structure) -> bool:
+    """A node's queue has room for all the holders of a pool that every visit to it is inside."""
+    if station.is_pool or Feature.PATIENCE in station.features:
+        return False
+    node = station.node
+    room = node.queue + (node.concurrency if node.concurrency < math.inf else station.servers)
+    guards = [{hold.station for hold in holds_around(call, structure)} for call in station.calls]
+    return any(has_one_amount(pool) and pool.servers <= room for pool in set.intersection(*guards))
+
+
+def _timeless(call: Call, outcome: Outcome) -> Outcome:
+    losses = (outcome.dropped, outcome.abandoned) if call.station.is_pool else ()
+    return Outcome(0.0, 0.0, False, 0.0, 0.0, 0.0, *losses)
+
+
+class _Builder:
+    def __init__(
+        self,
+        pool: Station,
+        visits: dict[Call, float],
+        centered: set[Call],
+        rates: Sequence[float],
+        known: dict[Station, Subnetwork],
+    ) -> None:
+        self.pool, self.visits, self.rates, self.known = pool, visits, rates, known
+        nested = {id(call.step) for call in visits if call.station in known and call in centered}
+        self.direct = {
+            call: each
+            for call, each in visits.items()
+            if each and call in centered and not any(id(step) in nested for step in call.within)
+            if not call.station.is_pool or call.station in known
+        }
+
+    def build(self, delay: float, admitted: float) -> Subnetwork:
+        by_station: dict[Station, dict[Call, float]] = {}
+        for call, each in self.direct.items():
+            by_station.setdefault(call.station, {})[call] = each
+        room = slots(self.pool, self.rates)
+        alone = delay + sum(each * self._work(call) for call, each in self.direct.items())
+        most = math.ceil(min(room, max(_USUAL_HOLDERS, 4 * admitted * min(alone, 1e300)), _MOST_HOLDERS))
+        parts = [
+            Part(station, self._center(station, visits, most), visits)
+            for station, visits in by_station.items()
+        ]
+        parts = [part for part in parts if part.center.demands[0]]
+        if parts and delay < math.inf:
+            throughputs = throughput_by_users([part.center for part in parts], delay, most)
+        else:
+            throughputs = np.arange(1.0, most + 1) / min(max(delay, 1e-100), 1e100)
+        if most > max(room, 1):
+            throughputs[-1] -= (most - room) * (throughputs[-1] - throughputs[-2])
+        return Subnetwork(self.pool, parts, delay, throughputs, most >= room, self.visits)
+
+    def _work(self, call: Call) -> float:
+        return 1 / float(self.known[call.station].throughputs[0]) if call.station.is_pool else call.mean
+
+    def _center(self, station: Station, visits: dict[Call, float], most: int) -> Center:
+        demand = sum(each * self._work(call) for call, each in visits.items()) / station.copies
+        others = [call for call in station.calls if call not in self.visits]
+        if Feature.PRIORITY in station.features:
+            lowest = max(call.priority for call in visits)
+            others = [call for call in others if call.priority <= lowest]
+        outside = sum(self.rates[call.index] * self._work(call) for call in others) / station.copies
+        if station.is_pool:
+            table = self.known[station].throughputs
+            rates, in_service = table / table[0], float(len(table))
+        else:
+            varies = Feature.LOAD_DEPENDENT in station.features
+            length = (
+                (most + _USUAL_HOLDERS * bool(outside))
+                if varies
+                else min(station.servers, most + 2 * outside + 64)
+            )
+            rates = np.maximum(service_rates(station, math.ceil(length)), 1e-100)
+            in_service = station.node.concurrency if station.discipline in ("ps", "rr") else station.servers
+        outside = min(outside, _MOST_OUTSIDE_LOAD * float(rates[-1]))
+        servers = 1.0 if station.is_pool else min(station.servers, len(rates))
+        return Center((demand,), tuple(rates.tolist()), station.copies, outside, servers, in_service)

@@ -1,0 +1,71 @@
+"""Groups that look at their queues: `shortest_queue` and `power_of_two`, with fresh lengths.
+
+Each scales the waits under random balancing by what it gains for exponential work. The shortest
+queue makes a job wait about when one shared queue would, but behind one member's jobs (after Nelson
+and Philips). Two choices follow the mean-field limit of many members (Mitzenmacher; Vvedenskaya,
+Dobrushin and Karpelevich), with a term in 1 / members that makes them the shortest queue for two.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.stations.erlang import erlang_c
+from qdsl.analytic.stations.traffic import Traffic
+
+MOST_SERVERS = 256
+
+
+def solve_balanced(traffic: Traffic, at_random: Callable[[Traffic], list[Outcome]]) -> list[Outcome]:
+    station, work = traffic.station, traffic.work
+    servers, members = station.servers, station.copies
+    # A member's share of a variable flow hides most of that variability, which the group as a whole feels.
+    scv = max(0.0, 1 + (traffic.scv - 1) * (members if station.node.balance == "shortest_queue" else 2))
+    outcomes = at_random(traffic._replace(poisson=False, gaps=None, scv=scv))
+    if not 0 < work < servers or (delayed := erlang_c(servers, work)) == 0:
+        return outcomes
+    if station.node.balance == "shortest_queue":
+        wait = _shortest_queue(members, servers, work)
+    else:
+        many = _two_choices(servers, work)
+        wait = many + (_shortest_queue(2, servers, work) - many) * 2 / members
+    gain = min(1.0, wait * (servers - work) / delayed)
+    return [
+        served(outcome.wait * gain, outcome.service, False, sharing=outcome.queued == 0)
+        if outcome.wait < math.inf
+        else outcome
+        for outcome in outcomes
+    ]
+
+
+def _shortest_queue(members: int, servers: float, work: float) -> float:
+    """The mean wait, in service times."""
+    return erlang_c(members * servers, members * work) / servers / (1 - (work / servers) ** members)
+
+
+def _two_choices(servers: float, work: float) -> float:
+    """The mean wait among very many members. `longer[k]` is the share of them with k jobs or more."""
+    jobs = np.arange(1.0, servers + 40)
+    busy = np.minimum(jobs, servers)
+    # The flow up across each cut equals the flow down; shoot downwards from the share with no job.
+    longer = np.zeros(len(jobs) + 1)
+    low, high = -2 * servers - 40.0, 0.0
+    for _ in range(56):
+        chance = math.exp((low + high) / 2)
+        longer[:] = 0.0
+        left = 1.0
+        for count, serving in enumerate(busy):
+            rest = left - chance
+            if rest <= 0:
+                high = (low + high) / 2
+                break
+            longer[count + 1] = rest
+            left, chance = rest, work * chance * (left + rest) / serving
+        else:
+            low = (low + high) / 2
+    tail = longer[int(servers) + 1 :]
+    return float(tail[tail > 1e-9].sum()) / work

@@ -1,0 +1,61 @@
+"""Priority queues, preemptive or not, after Cobham.
+
+Exact under Poisson arrivals for one server with any service times, and for many servers with one
+exponential mean. Elsewhere the same formulas stand on an approximate first-come-first-served wait.
+A level is untouched by the lower ones under preemption, and else only by their jobs in service.
+"""
+
+from __future__ import annotations
+
+import math
+
+from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.stations.erlang import erlang_c
+from qdsl.analytic.stations.fcfs import arrival_factors, fcfs_wait
+from qdsl.analytic.stations.traffic import Traffic
+
+
+def solve_priority(traffic: Traffic) -> list[Outcome]:
+    station = traffic.station
+    servers, preemptive = station.servers, station.discipline == "preemptive"
+    exact = traffic.poisson and (servers == 1 or station.memoryless)
+    steady = traffic._replace(scv=1.0, poisson=True, gaps=None)
+    everyone = (0.0, 0.0) if preemptive else fcfs_wait(steady)
+    levels: dict[float, tuple[float, float, float]] = {}
+    above = 0.0
+    for level in sorted({call.priority for call in station.calls}):
+        own = traffic.up_to(level)
+        load = own.work / servers
+        if load >= 1 or (not preemptive and traffic.work >= servers):
+            levels[level] = math.inf, 0.0, 1.0
+            continue
+        # Taking a share of a flow at random brings it that much closer to Poisson.
+        share = own.work / traffic.work if traffic.work else 0.0
+        own = own._replace(scv=1 + (traffic.scv - 1) * share, gaps=traffic.gaps if share == 1 else None)
+        if preemptive:
+            wait, delayed = fcfs_wait(own)
+            levels[level] = wait / (1 - above), _interruptions(servers, above, load), delayed
+        else:
+            wait = everyone[0] * (1 - traffic.work / servers) / ((1 - above) * (1 - load))
+            if not traffic.poisson:
+                wait *= 1 + (arrival_factors(own, own.service_scv)[0] - 1) * share
+            levels[level] = wait, 0.0, everyone[1]
+        above = load
+    return [
+        served(wait + stretch * call.mean, call.mean, exact, delayed=delayed)
+        for call in station.calls
+        for wait, stretch, delayed in [levels[call.priority]]
+    ]
+
+
+def _interruptions(servers: float, above: float, load: float) -> float:
+    """The time spent preempted per unit of a job's own work, from the growth of Erlang's C with load."""
+    if above == 0:
+        return 0.0
+    low = min(above, load * (1 - 1e-7))
+    growth = (
+        1.0
+        if servers == 1
+        else (erlang_c(servers, load * servers) - erlang_c(servers, low * servers)) / (load - low)
+    )
+    return growth * above / (1 - above) / servers
