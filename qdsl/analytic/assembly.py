@@ -92,7 +92,7 @@ def _add_jobs(metrics: Metrics, name: str, chains: list[Chain], solution: Soluti
     if done > 0:
         completed = means and all(map(_survivors_are_typical, chains))
         metrics.put(f"{name}.response", (time / done, completed))
-        if not any(call.forked for chain in chains for call in chain.calls):
+        if not any(chain.forks for chain in chains):
             metrics.put(f"{name}.wait", (wait / done, completed))
     metrics.put(f"{name}.jobs", (rate * spent, rates and means))
     metrics.put(f"{name}.loss", (dropped + abandoned, counts))

@@ -28,6 +28,10 @@ def offered_work(station: Station, rates: Sequence[float]) -> float:
 
 def work_limit(station: Station, rates: Sequence[float]) -> Limit | None:
     """The limit on `offered_work` at a node, for this mix of calls. None if only simulation can tell."""
+    if any(call.cancellable for call in station.calls):
+        from qdsl.analytic.forks.limit import fork_limit
+
+        return fork_limit(station, rates)
     if station.features & {Feature.LOAD_DEPENDENT, Feature.SCHEDULE}:
         from qdsl.analytic.stations.rates import lasting_and_peak_rate
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from qdsl.analytic.features import Feature
     from qdsl.analytic.passage import Passage, Walk
     from qdsl.analytic.structure import Structure
+    from qdsl.ir.arithmetic import Floats
     from qdsl.results import Metric
 
 Join: TypeAlias = "Callable[[ir.Fork | ir.Parallel, Walk], Passage]"
@@ -32,7 +33,8 @@ class Outcome(NamedTuple):
     `present`, `busy` and `queued` are mean times per arrival, lost ones included: at the station, with
     a server, and not in service. A hold's outcome covers only the queueing for its pool.
     `delayed` is the chance of having to wait, and `power` what a busy server draws on average when
-    its speed depends on jobs, where a model knows them.
+    its speed depends on jobs, where a model knows them. Where visits are cancelled, `exact_work` says that
+    `busy` is exact all the same, and `time_at` gives the relative time that a visit runs at each speed.
     """
 
     wait: float
@@ -46,6 +48,8 @@ class Outcome(NamedTuple):
     cancelled: float = 0.0
     delayed: float | None = None
     power: float | None = None
+    exact_work: bool = False
+    time_at: Callable[[Floats], Floats] | None = None
 
     @property
     def completed(self) -> float:

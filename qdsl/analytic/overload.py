@@ -128,9 +128,10 @@ def _sure_share(call: Call) -> float:
     step, station = call.step, call.station
     members = station.resource.members or 1
     if isinstance(step, ir.Fork):
-        # Exponential tasks end at one rate whichever of them run, and `join` of them must end.
-        alike = call.exponential and station.copies == members
-        return 1.0 if not call.cancellable else step.join / members if alike else 0.0
+        from qdsl.analytic.forks.limit import kept_share
+
+        share, exact = kept_share(call) or (0.0, False)
+        return share * exact
     steered = Feature.BALANCE in station.features and station.node.balance != "round_robin"
     return 0.0 if steered and station.copies < members and getattr(step, "member", None) is None else 1.0
 

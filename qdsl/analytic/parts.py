@@ -31,6 +31,10 @@ class Chain:
         return isinstance(self.workload.source, ir.Users)
 
     @property
+    def forks(self) -> bool:
+        return any(isinstance(step, ir.Fork | ir.Parallel) for step in ir.steps.walk(self.job_class.steps))
+
+    @property
     def name(self) -> str:
         return ".".join(filter(None, (self.workload.name, self.job_class.name)))
 
@@ -135,8 +139,12 @@ class Call:
         return isinstance(self.step, ir.Fork) or any(isinstance(step, ir.Parallel) for step in self.within)
 
     @property
+    def in_cancelled_branch(self) -> bool:
+        return any(_cancels(step, self.station) for step in self.within)
+
+    @property
     def cancellable(self) -> bool:
-        return any(_cancels(step, self.station) for step in (*self.within, self.step))
+        return self.in_cancelled_branch or _cancels(self.step, self.station)
 
 
 def _cancels(step: ir.Step, station: Station) -> bool:

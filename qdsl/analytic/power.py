@@ -19,7 +19,7 @@ from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.structure import Structure
 from qdsl.analytic.usage import Figure, Usage, total
 from qdsl.ir import moments
-from qdsl.ir.arithmetic import at_node_state
+from qdsl.ir.arithmetic import Floats, at_node_state
 from qdsl.ir.grids import grid
 
 if TYPE_CHECKING:
@@ -39,8 +39,19 @@ def add_power(
         members = {
             f"{node.name}[{i}]": stations.get(i) or stations.get(None) for i in reported.get(node.name, ())
         }
-        for name in (node.name, *members):
-            _add_levels(metrics, name, node)
+        if levels := moments.speed_levels(node.speed):
+            busy_at = {each: _busy_by_level(each, levels, solution, usages) for each in stations.values()}
+            for level in range(len(levels)):
+                suffix, figures = (
+                    f"busy.level{level + 1}",
+                    {each: own[level] for each, own in busy_at.items()},
+                )
+                metrics.put(f"{node.name}.{suffix}", total(list(figures.values())))
+                for name, member in members.items():
+                    metrics.put(
+                        f"{name}.{suffix}",
+                        total([figures[member]], 1 / member.copies) if member else total([]),
+                    )
         if node.power is None and not node.idle_power:
             continue
         calls = [call for station in stations.values() for call in station.calls]
@@ -61,11 +72,25 @@ def add_power(
             )
 
 
-def _add_levels(metrics: Metrics, name: str, node: ir.Node) -> None:
-    times = [chance / speed if chance else 0.0 for speed, chance in moments.speed_levels(node.speed)]
-    if busy := metrics.get(f"{name}.busy"):
-        for number, time in enumerate(times, 1):
-            metrics.put(f"{name}.busy.level{number}", (busy.value, busy.kind == "exact"), time / sum(times))
+def _busy_by_level(
+    station: Station, levels: Sequence[tuple[float, float]], solution: Solution, usages: Sequence[Usage]
+) -> list[Figure]:
+    speeds, chances = np.array(levels).T
+    busy, exact = np.zeros(len(levels)), True
+    for call in station.calls:
+        if usages[call.index].busy[0]:
+            shares, weighed_exactly = _time_shares(call, solution, speeds, chances)
+            busy += usages[call.index].busy[0] * shares
+            exact &= usages[call.index].busy[1] and weighed_exactly
+    return [(float(servers), exact) for servers in busy]
+
+
+def _time_shares(call: Call, solution: Solution, speeds: Floats, chances: Floats) -> tuple[Floats, bool]:
+    """The share of its busy time that a call spends at each speed, and whether that is exact."""
+    time_at, drawn = solution.outcomes[call.index].time_at, chances > 0
+    times = np.zeros(len(speeds))
+    times[drawn] = chances[drawn] * (time_at(speeds[drawn]) if time_at else 1 / speeds[drawn])
+    return times / times.sum(), len(np.unique(speeds[drawn])) == 1 or not call.cancellable
 
 
 def _idle_power(node: ir.Node, members: int, busy: Figure) -> Figure:
@@ -96,6 +121,7 @@ def _working_power(call: Call, solution: Solution, usage: Usage) -> Figure:
         return busy * float(at_node_state(node.power, np.array(call.mean / outcome.service))), False
     assert not isinstance(node.speed, ir.Schedule)
     speeds, chances = grid(node.speed)
-    times = chances / speeds
-    power = float(times @ at_node_state(node.power, speeds) / times.sum())
+    shares, weighed_exactly = _time_shares(call, solution, speeds, chances)
+    power = float(shares @ at_node_state(node.power, speeds))
+    exact &= weighed_exactly
     return busy * power, exact and math.isfinite(power) and moments.atoms(node.speed) is not None

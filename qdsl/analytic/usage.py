@@ -52,7 +52,7 @@ def call_usages(structure: Structure, solution: Solution, walk: Walk) -> list[Us
         doubtful = [
             call
             for call in chain.calls
-            if (call.station.sheds and not solution.outcomes[call.index].exact) or call.cancellable
+            if (call.station.sheds and not solution.outcomes[call.index].exact) or call.in_cancelled_branch
         ]
         first = min((_first_affected(call) for call in doubtful), default=math.inf)
         given = chain.exact and (solution.exact_rates or not chain.closed)
@@ -77,6 +77,7 @@ def _usage(call: Call, flow: bool, all_flows: bool, solution: Solution, walk: Wa
     queueing = flow and outcome.exact
     busy, present, completed = outcome.busy, outcome.present, outcome.completed
     serving = queueing or (flow and Feature.LOAD_DEPENDENT not in station.features)
+    serving &= outcome.exact_work or not call.cancellable
     staying, finishing = queueing, flow
     if station.is_pool:
         inside = walk.held[call.index]

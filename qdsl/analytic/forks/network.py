@@ -1,0 +1,231 @@
+"""Forks and parallel branches as parts of a network: their stations, and the time that they take.
+
+Cancelling ties the stations together, since the work that is left at one depends on the waits at the
+others. A method solves the stations, calls `settle`, and goes on until that changes nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from qdsl import ir
+from qdsl.analytic.features import Feature
+from qdsl.analytic.forks.crowds import Crowd, Crowds, Cut, own_station, tasks_for
+from qdsl.analytic.forks.cuts import blend, find_cuts
+from qdsl.analytic.forks.durations import duration_of
+from qdsl.analytic.forks.joins import fork_tie, own_response
+from qdsl.analytic.forks.siblings import sibling_waits
+from qdsl.analytic.forks.station import ForkStation
+from qdsl.analytic.forks.task import Tasks
+from qdsl.analytic.forks.timing import Timing
+from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.overload import FULL
+from qdsl.analytic.parts import Call
+from qdsl.analytic.passage import Passage, Walk, delay
+from qdsl.analytic.stations.dispatch import solve_station
+from qdsl.analytic.stations.traffic import Traffic
+from qdsl.analytic.structure import Structure
+from qdsl.ir.arithmetic import Floats
+
+# A station whose work cancelling may yet reduce is solved at no more than this load.
+HIGHEST_LOAD = 0.999
+
+
+class Forks:
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.crowds = Crowds(structure)
+        self.crowds.cuts = find_cuts(Timing(self.crowds, None))
+        self._exact: dict[Call, bool] = {}
+        self._timing = Timing(self.crowds, None)
+        self._steps: dict[Call, tuple[float, float]] = {}
+        self._loose = [
+            call
+            for call in self.crowds.cuts
+            if call.in_cancelled_branch or not (call.station.servers == math.inf or own_station(call.station))
+        ]
+
+    def alone(self, step: ir.Step) -> ForkStation | None:
+        """The model of a fork's group, if no other step uses that."""
+        calls = self.structure.calls_of(step)
+        return own_station(calls[0].station) if len(calls) == 1 and len(calls[0].station.calls) == 1 else None
+
+    def work(self, call: Call) -> tuple[float, float]:
+        """The first two moments of the work that an arrival brings, net of cancelling."""
+        cut = self.crowds.cuts.get(call, Cut())
+        return call.mean * cut.work, call.second * cut.square
+
+    def station_model(self, traffic: Traffic) -> list[Outcome]:
+        """The outcomes at any station. Its `wait` and `service` are those of a visit that is not cancelled."""
+        station = traffic.station
+        if own := own_station(station):
+            return self._own_group(own, traffic)
+        crowd = self.crowds.record(station, traffic.rates, traffic.scv)
+        if not any(call.forked for call in station.calls):
+            return solve_station(traffic)
+        if station.servers == math.inf and Feature.LOAD_DEPENDENT not in station.features:
+            return [
+                self._cut(call, served(0.0, call.mean, not call.in_cancelled_branch))
+                for call in station.calls
+            ]
+        extras = sibling_waits(self.structure, crowd)
+        cancelled = any(call.cancellable for call in station.calls)
+        outcomes = self._net_outcomes(traffic, crowd)
+        exact = not cancelled and not any(extras)
+        return [
+            self._cut(call, _lengthened(outcome, extra)._replace(exact=exact and outcome.exact))
+            for call, outcome, extra in zip(station.calls, outcomes, extras, strict=True)
+        ]
+
+    def join(self, step: ir.Fork | ir.Parallel, walk: Walk) -> Passage:
+        calls = self.structure.calls_of(step)
+        if isinstance(step, ir.Parallel):
+            for branch in step.branches:
+                walk.block(branch)
+        elif calls and (own := own_station(calls[0].station)) and calls[0] in self._exact:
+            outcome = walk.outcomes[calls[0].index]
+            response = own_response(own, self.crowds.at(calls[0].station), outcome.wait)
+            return delay(response, self._exact[calls[0]])
+        if not self.is_solved(step, walk):
+            return delay(math.inf if self._is_swamped(step, walk) else 0.0, False)
+        duration = self.timing(walk).step(step)
+        return delay(duration.mean, duration.exact)
+
+    def is_solved(self, step: ir.Step, walk: Walk) -> bool:
+        calls = self._calls_in(step)
+        return all(call.station in self.crowds for call in calls) and not self._is_swamped(step, walk)
+
+    def timing(self, walk: Walk) -> Timing:
+        if self._timing.outcomes != walk.outcomes:
+            self._timing = Timing(self.crowds, list(walk.outcomes))
+        return self._timing
+
+    def settle(self, walk: Walk) -> float:
+        """Bring what cancelling saves up to date with the waits, and return its largest relative change."""
+        if not self._loose or not all(
+            math.isfinite(walk.outcomes[call.index].wait) for call in self.crowds.cuts
+        ):
+            return 0.0
+        cuts, found, change = self.crowds.cuts, find_cuts(self.timing(walk)), 0.0
+        for call in self._loose:
+            miss = found[call].work - cuts[call].work
+            # Less work means shorter waits, and so less cancelling: a step that overshoots is shortened.
+            last, step = self._steps.get(call, (0.0, 1.0))
+            step = step * max(0.1, last / (last - miss)) if miss * last < 0 else min(1.0, step * 1.3)
+            self._steps[call] = miss, step
+            change = max(
+                change,
+                *(abs(new - old) * step**0.5 for new, old in zip(found[call], cuts[call], strict=True)),
+            )
+            cuts[call] = blend(cuts[call], found[call], step)._replace(waited=found[call].waited)
+        return change
+
+    def _calls_in(self, step: ir.Step) -> list[Call]:
+        return [call for inner in ir.steps.walk((step,)) for call in self.structure.calls_of(inner)]
+
+    def _is_swamped(self, step: ir.Step, walk: Walk) -> bool:
+        return not all(math.isfinite(walk.outcomes[call.index].wait) for call in self._calls_in(step))
+
+    def _own_group(self, own: ForkStation, traffic: Traffic) -> list[Outcome]:
+        station, tasks = traffic.station, own.tasks
+        load = sum(traffic.rates) * own.interval
+        work = tasks.work(load)
+        for call in station.calls:
+            if tasks.cancels and call.mean:
+                square = (1 + own.scv) * work**2 / call.second
+                self.crowds.cuts[call] = Cut(1.0, tasks.share, work / call.mean, square)
+            self._exact[call] = traffic.poisson and own.exact
+        crowd = self.crowds.record(station, traffic.rates, traffic.scv)
+        wait = own.wait(load, traffic.scv) if load < FULL else math.inf
+        if traffic.scv != 1 and 0 < wait < math.inf:
+            # The single queue's model knows how much smooth or bursty arrivals matter at this load.
+            single = (
+                crowd.load * work * (traffic.scv + crowd.scv) / (2 * (1 - crowd.load))
+                if crowd.load < 1
+                else 0.0
+            )
+            wait *= self._net_outcomes(traffic, crowd)[0].wait / single if single else 1.0
+        exact = traffic.poisson and (not tasks.cancels or (tasks.join == 1 and own.exact))
+        return [self._cut(call, served(wait, call.mean, exact), load) for call in station.calls]
+
+    def _net_outcomes(self, traffic: Traffic, crowd: Crowd) -> list[Outcome]:
+        """Solve the station as one without forks, whose visits bring the net work."""
+        station, cuts = traffic.station, [self.crowds.cuts.get(call, Cut()) for call in traffic.station.calls]
+        calls = [_net_call(call, cut) for call, cut in zip(station.calls, cuts, strict=True)]
+        plain = replace(station, features=station.features - {Feature.FORK}, calls=calls)
+        loose = any(call.cancellable for call in station.calls) and not plain.features
+        scale = HIGHEST_LOAD / crowd.load if loose and crowd.load > HIGHEST_LOAD else 1.0
+        rates = [rate * cut.started * scale for rate, cut in zip(traffic.rates, cuts, strict=True)]
+        outcomes = solve_station(traffic._replace(station=plain, rates=rates))
+        pulled = self._pulled_together(crowd)
+        return [
+            outcome if net is call and pulled == 1 else _uncut(call, net, outcome, pulled)
+            for call, net, outcome in zip(station.calls, calls, outcomes, strict=True)
+        ]
+
+    def _pulled_together(self, crowd: Crowd) -> float:
+        """The share of the wait that is left when cancelling keeps members from drifting apart."""
+        station, factor = crowd.station, 1.0
+        if station.discipline == "fcfs" and not own_station(station):
+            for call in station.calls:
+                if isinstance(call.step, ir.Fork) and (tasks := tasks_for(call)).cancels:
+                    drift = ForkStation(tasks).drift(min(crowd.load * crowd.share([call]), HIGHEST_LOAD))
+                    factor -= crowd.share([call]) * (1 - drift) * crowd.scv / (1 + crowd.scv)
+        return factor
+
+    def _cut(self, call: Call, outcome: Outcome, load: float = 0.0) -> Outcome:
+        if (cut := self.crowds.cuts.get(call)) is None or not call.cancellable:
+            return outcome
+        busy = outcome.service * cut.work
+        waited = cut.work if call.station.discipline in ("ps", "rr", "lcfs") else cut.waited
+        outcome = outcome._replace(
+            present=outcome.wait * waited + busy,
+            busy=busy,
+            queued=outcome.queued * waited,
+            cancelled=1 - cut.done,
+        )
+        if call.in_cancelled_branch:
+            return outcome
+        tasks, station = tasks_for(call), call.station
+        alike = station.copies == tasks.members and station.features == {Feature.FORK}
+        in_step = station.servers == math.inf or (own_station(station) and tasks.steady_work)
+        exact = alike and (call.exponential or bool(in_step and tasks.quiet.exact))
+        return outcome._replace(exact_work=exact, time_at=partial(_time_at_speeds, call, tasks, load))
+
+
+def _net_call(call: Call, cut: Cut) -> Call:
+    if not call.cancellable or not call.mean or min(cut.started, cut.work) <= 0:
+        return call
+    mean = call.mean * cut.work / cut.started
+    second = max(call.second * cut.square / cut.started, mean**2)
+    time = ir.Draw("gamma", (ir.Const(mean), ir.Const(max(1e-3, math.sqrt(second / mean**2 - 1)))))
+    return replace(call, time=time, mean=mean, second=second, exponential=False)
+
+
+def _uncut(call: Call, net: Call, outcome: Outcome, pulled: float) -> Outcome:
+    """What a visit would meet that runs to its end, from what the net one does."""
+    scale = call.mean / net.mean if net.mean else 1.0
+    sharing = call.station.discipline in ("ps", "rr", "lcfs")
+    wait, service = outcome.wait * pulled * (scale if sharing else 1.0), outcome.service * scale
+    queued = outcome.queued * wait / outcome.wait if 0 < outcome.wait < math.inf else outcome.queued
+    return outcome._replace(wait=wait, service=service, present=wait + service, busy=service, queued=queued)
+
+
+def _lengthened(outcome: Outcome, extra: float) -> Outcome:
+    queued = outcome.queued + (extra if outcome.queued else 0.0)
+    return outcome._replace(wait=outcome.wait + extra, present=outcome.present + extra, queued=queued)
+
+
+def _time_at_speeds(call: Call, tasks: Tasks, load: float, speeds: Floats) -> Floats:
+    """The mean time that a task runs at each speed: slow ones are cancelled more often."""
+    assert isinstance(call.step, ir.Fork)
+    if len(speeds) == 1:
+        return 1 / speeds
+    work = duration_of(call.step.time)
+    few = np.unique(speeds) if len(speeds) <= 16 else np.geomspace(speeds.min(), speeds.max(), 16)
+    times = [tasks.work(load, work.scaled(1 / speed)) * speed for speed in few]
+    return np.asarray(np.interp(speeds, few, times) / speeds)
