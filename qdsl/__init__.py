@@ -10,18 +10,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from qdsl.api import Model, load, parse
+    from qdsl.api import Model, fit, load, parse
     from qdsl.errors import ModelError, NoMethodError, OverloadError, QdslError, UsageError
     from qdsl.output.comparison_view import Comparison
+    from qdsl.output.fit_view import Fit
     from qdsl.output.optimum_view import Optimum
     from qdsl.output.result_view import Result
     from qdsl.output.sweep_view import Sweep
     from qdsl.results import Metric, Requirement
-    from qdsl.studies.fit import fit
 
 __version__ = "0.1.0"
 __all__ = [
     "Comparison",
+    "Fit",
     "Metric",
     "Model",
     "ModelError",
@@ -39,14 +40,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("Model", "load", "parse"),
+    "api": ("Model", "fit", "load", "parse"),
     "errors": ("ModelError", "NoMethodError", "OverloadError", "QdslError", "UsageError"),
     "output.result_view": ("Result",),
     "output.comparison_view": ("Comparison",),
     "output.optimum_view": ("Optimum",),
     "output.sweep_view": ("Sweep",),
     "results": ("Metric", "Requirement"),
-    "studies.fit": ("fit",),
+    "output.fit_view": ("Fit",),
 }
 
 if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name

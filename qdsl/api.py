@@ -15,6 +15,7 @@ from qdsl.studies.template import Template
 if TYPE_CHECKING:
     from qdsl import ir
     from qdsl.output.comparison_view import Comparison
+    from qdsl.output.fit_view import Fit
     from qdsl.output.optimum_view import Optimum
     from qdsl.output.sweep_view import Sweep
     from qdsl.simulation.options import OnProgress
@@ -30,6 +31,28 @@ def parse(text: str) -> Model:
     if not isinstance(text, str):
         raise UsageError(f"parse takes a model's text, not {type(text).__name__}; load takes a path")
     return Model(Template.of(read_text(text), {}))
+
+
+def fit(
+    samples: str | os.PathLike[str] | Iterable[float],
+    column: str | None = None,
+    *,
+    kind: str | None = None,
+    unit: str | None = None,
+) -> Fit:
+    """The distribution that best fits a file's column, or some numbers. `kind` is "times" or "arrivals"."""
+    from qdsl.files.tables import open_table
+    from qdsl.output.fit_view import Fit
+    from qdsl.studies.fit.fitting import fit_measurements
+    from qdsl.studies.fit.measurements import from_numbers, from_table
+
+    if isinstance(samples, str | os.PathLike):
+        measured = from_table(open_table(samples), column, kind, unit)
+    elif column is None:
+        measured = from_numbers(samples, kind, unit)
+    else:
+        raise UsageError("a column is chosen from a file, not from numbers")
+    return Fit(**vars(fit_measurements(measured)))
 
 
 class Model:
@@ -139,6 +162,27 @@ class Model:
 
         params, flags = self._split(keywords, FLAGS)
         return run_optimize(self._template, _merged(ranges, params), **flags)
+
+    def report(
+        self,
+        output: str | os.PathLike[str],
+        *,
+        method: str | None = None,
+        simulate: bool = False,
+        percentile: Percentiles = None,
+        progress: OnProgress | None = None,
+        **flags: Unpack[SimulationKeywords],
+    ) -> Result:
+        """Write one HTML file that works offline, and return the result that it shows.
+
+        The model is simulated if `simulate` or one of its flags is given, or if no method fits.
+        """
+        from qdsl.output.report.page import write_report
+
+        options = read_options(self.ir, flags, percentile)
+        simulate = simulate or any(value is not None for value in flags.values())
+        result = write_report(self._template, output, options, progress, method=method, simulate=simulate)
+        return Result(**vars(result))
 
     def _split(
         self, keywords: dict[str, Any], own_flags: Iterable[str]

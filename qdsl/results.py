@@ -63,6 +63,10 @@ class Result:
         """Whether every `require` holds."""
         return all(requirement.holds for requirement in self.requirements)
 
+    def get(self, name: str) -> float | None:
+        """A metric's value, or None where this result leaves it out."""
+        return self.metrics[name].value if name in self.metrics else None
+
     def __contains__(self, name: object) -> bool:
         return name in self.metrics
 

@@ -1,12 +1,12 @@
 """The verdict on each `require` line."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from qdsl.errors import NoMethodError
 from qdsl.ir import Goal, Model
-from qdsl.ir.infinite import infinite_metrics
+from qdsl.ir.infinite import Infinite, infinite_metrics
 from qdsl.ir.metrics import percentile_of
 from qdsl.results import Metric, Requirement, Result
 
@@ -63,7 +63,7 @@ def judge(model: Model, result: Result, *, strict: bool = True) -> Result:
     )
 
 
-def _verdict(goal: Goal, metric: Metric | None, infinite: Container[str]) -> Requirement | None:
+def _verdict(goal: Goal, metric: Metric | None, infinite: Infinite) -> Requirement | None:
     if metric is None:
         return Requirement(goal.text, goal.metric, meets(goal, math.inf)) if goal.metric in infinite else None
     holds = meets(goal, metric.value)

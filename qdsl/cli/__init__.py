@@ -1,13 +1,18 @@
 """The `qdsl` command: it reads flags, calls the API and prints."""
 
-from collections.abc import Sequence
+import gc
+import sys
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command line, by default the process's own, and return its exit status."""
+def main() -> int:
+    """Run the process's command line, and return its exit status."""
+    # Imports make many objects and no garbage. Searching them, now and at exit, is a fifth of a `solve`.
+    gc.set_threshold(200_000)
     try:
         from qdsl.cli.app import run
 
-        return run(arguments)
+        return run(sys.argv[1:])
     except KeyboardInterrupt:
         return 130
+    finally:
+        gc.freeze()

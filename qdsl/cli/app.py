@@ -1,7 +1,6 @@
 """The table of commands, and the one place where errors become messages and exit statuses."""
 
 import inspect
-import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Annotated, Any
@@ -26,22 +25,20 @@ COMMANDS = {
     "import": "import_jmva",
     "fit": "fit",
 }
+_HELP = {"help_option_names": ["-h", "--help"], "max_content_width": 80}
 
 
-def run(arguments: Sequence[str] | None) -> int:
-    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    app = typer.Typer(
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
-    )
-    app.callback()(_before_any_command)
-    for name in words[:1] if words[0] in COMMANDS else COMMANDS:
+def run(words: Sequence[str]) -> int:
+    """Run a command line, less the program's name, and return its exit status."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    named = words[:1] if words and words[0] in COMMANDS else []
+    if not named:
+        app.callback(context_settings=_HELP)(_before_any_command)
+    for name in named or COMMANDS:
         module = import_module(f"qdsl.cli.commands.{COMMANDS[name]}")
-        app.command(name, cls=_TextCommand)(_as_typer_function(module.command))
+        app.command(name, cls=_TextCommand, context_settings=_HELP)(_as_typer_function(module.command))
     try:
-        app(words, prog_name="qdsl")
+        app(list(words[len(named) :]) if words else ["--help"], prog_name=" ".join(["qdsl", *named]))
     except SystemExit as end:
         return int(end.code or 0)
     return 0

@@ -1,6 +1,5 @@
 """The flags that several commands share, each declared once."""
 
-import sys
 from collections.abc import Iterable
 from typing import Annotated, Any, NamedTuple
 
@@ -9,7 +8,9 @@ from typer import Argument, Option
 from qdsl.api import Model
 from qdsl.cli import terminal
 from qdsl.errors import UsageError
+from qdsl.files.text import STANDARD_INPUT, decode, read_standard_input
 from qdsl.language import Syntax, read_file, read_text
+from qdsl.limits import MODEL_BYTES
 from qdsl.studies.template import Template
 
 
@@ -95,13 +96,4 @@ def assignments(words: Iterable[str], usage: str, repeatable: bool = True) -> di
 
 
 def _read_standard_input() -> Syntax:
-    from qdsl.files.text import decode
-    from qdsl.limits import MODEL_BYTES
-
-    try:
-        data = sys.stdin.buffer.read(MODEL_BYTES + 1) if sys.stdin else b""
-    except OSError as error:
-        raise UsageError(f"cannot read standard input: {error.strerror}") from None
-    if len(data) > MODEL_BYTES:
-        raise UsageError(f"the model on standard input passes the limit of {MODEL_BYTES:,} bytes")
-    return read_text(decode(data, "<stdin>"), "<stdin>")
+    return read_text(decode(read_standard_input(MODEL_BYTES), STANDARD_INPUT), STANDARD_INPUT)

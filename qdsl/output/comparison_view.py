@@ -60,9 +60,7 @@ def comparison_blocks(comparison: Comparison) -> list[Block]:
                 error = "" if each.error is None else f"{100 * each.error:+z,.1f}%"
                 inside = {True: "yes", False: "no", None: ""}[each.inside]
                 rows.append(["", method, form.cell(name, each.metric, 4), error, inside])
-    footer = (
-        "~ marks an approximate value. Even an exact one falls outside a 95% interval one time in twenty."
-    )
+    footer = "± is the 95% interval, which misses even an exact value one time in twenty."
     failures = tuple(f"{method} gave no answer: {reason}" for method, reason in comparison.failures.items())
     return [
         Line(f"{title_of(model)}: {', '.join(comparison.methods)} beside simulation", "title"),

@@ -75,8 +75,15 @@ class _Tables:
         suffixes = {name.partition(".response.")[2] for name in self.result if ".response.p" in name}
         levels = [suffix for suffix in suffixes if suffix[1:].replace(".", "").replace("e-", "").isdigit()]
         columns = ["sd", *sorted(levels, key=lambda suffix: float(suffix[1:]))]
-        rows = [[kind, *self._cells(f"{kind}.response", columns)] for kind in self.shown_kinds]
-        return filled_table(["response", *columns], rows)
+        blocks: list[Block] = []
+        for time in (
+            ("response", "wait")
+            if any(".wait." in goal.metric for goal in self.model.goals)
+            else ("response",)
+        ):
+            rows = [[kind, *self._cells(f"{kind}.{time}", columns)] for kind in self.shown_kinds]
+            blocks += filled_table([time, *columns], rows)
+        return blocks
 
     def places(self) -> list[Block]:
         busiest = {place.name for place in busiest_first(self.model, self.result)[:_MOST_ROWS]}
@@ -111,9 +118,10 @@ class _Tables:
         longest = set(sorted(shares, key=shares.__getitem__, reverse=True)[:_MOST_RESIDENCES])
         nodes = [node.name for node in self.model.nodes if node.name in longest]
         rows = [[name, *(self._cell(f"{node}.{name}.residence") for node in nodes)] for name in workloads]
-        return filled_table(
-            ["time at", *nodes], rows, footer=_left_out(len(nodes), len(shares), "slowest nodes")
-        )
+        footer = _left_out(len(nodes), len(shares), "slowest nodes")
+        if any(f"{name}.response" in self.result and f"{name}.wait" not in self.result for name in workloads):
+            footer += " Where a job forks, the times of its tasks are added up."
+        return filled_table(["time at", *nodes], rows, footer=footer.strip())
 
     def _loses_jobs(self) -> bool:
         return any(

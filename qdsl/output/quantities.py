@@ -12,7 +12,7 @@ from qdsl.units import ENERGY, POWER, RATE, SIZE, TIME, Dimension
 _LADDERS: dict[Dimension, Sequence[tuple[str, float, float]]] = {
     TIME: [("day", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1),
            ("ms", 1e-3, 1), ("us", 1e-6, 1), ("ns", 1e-9, 0)],
-    RATE: [("/s", 1, 0.1), ("/min", 1 / 60, 0.1), ("/h", 1 / 3600, 0.1), ("/day", 1 / 86400, 0)],
+    RATE: [("/s", 1, 0.1), ("/min", 1 / 60, 1), ("/h", 1 / 3600, 1), ("/day", 1 / 86400, 0)],
     SIZE: [("TB", 1e12, 1), ("GB", 1e9, 1), ("MB", 1e6, 1), ("kB", 1e3, 1), ("B", 1, 0)],
     POWER: [("kW", 1e3, 1), ("W", 1, 0)],
     ENERGY: [("kWh", 3.6e6, 1), ("kJ", 1e3, 1), ("J", 1, 0)],

@@ -17,7 +17,7 @@ def summarize(result: Result, explain: bool = False) -> list[Block]:
     if any(f"{workload.name}.throughput" in result for workload in model.workloads) or not any(
         name.endswith(".capacity") for name in result
     ):
-        body = [*metric_tables(model, result, form), *_bottleneck(model, result, form)]
+        body = [*metric_tables(model, result, form), *bottleneck_lines(model, result, form)]
     else:
         body = _capacities(model, result, form)
     return [
@@ -39,7 +39,9 @@ def note_lines(notes: tuple[str, ...]) -> list[Block]:
 
 def heading(model: Model, result: Result) -> list[Block]:
     if result.method == "simulation":
-        lines = [Line(f"{title_of(model)}: simulated", "title"), Line(describe_run(model, result), "caption")]
+        has_intervals = any(metric.low is not None for metric in result.metrics.values())
+        promise = "simulated; ± is the 95% interval" if has_intervals else "simulated"
+        lines = [Line(f"{title_of(model)}: {promise}", "title"), Line(describe_run(model, result), "caption")]
         if result.status != "complete":
             stopped = "Interrupted" if result.status == "interrupted" else "The precision was not reached"
             lines.append(Line(f"{stopped}: these are the results so far.", "unsure"))
@@ -48,7 +50,7 @@ def heading(model: Model, result: Result) -> list[Block]:
     if kinds == {"exact"}:
         return [Line(f"{title_of(model)}: solved by {result.method}, exact", "title")]
     responses = [result.metrics.get(f"{workload.name}.response") for workload in model.workloads]
-    means_exact = all(metric and metric.kind == "exact" for metric in responses)
+    means_exact = "exact" in kinds and all(metric.kind == "exact" for metric in responses if metric)
     promise = "exact except where marked" if means_exact else "approximate"
     marks = {"approximate": "~ marks an approximate value", "bound": "<= or >= marks a bound"}
     legend = [text for kind, text in marks.items() if kind in kinds]
@@ -68,12 +70,10 @@ def describe_run(model: Model, result: Result) -> str:
         facts.append(counted(run["replications"], "replication"))
     if run.get("warmup"):
         facts.append(f"warm-up {format_quantity(run['warmup'], TIME, model.has_units)}")
-    text = ", ".join([*facts, f"seed {result.seed}", f"{result.engine} engine."])
-    has_intervals = any(metric.low is not None for metric in result.metrics.values())
-    return f"{text} ± is the 95% interval." if has_intervals else text
+    return ", ".join([*facts, f"seed {result.seed}", f"{result.engine} engine."])
 
 
-def _bottleneck(model: Model, result: Result, form: MetricFormat) -> Iterator[Line]:
+def bottleneck_lines(model: Model, result: Result, form: MetricFormat) -> Iterator[Line]:
     """The busiest node, and beside it a pool that is busier still, since either may be the limit."""
     ranked = [place for place in busiest_first(model, result) if result.metrics.get(utilization_name(place))]
     nodes = [place for place in ranked if place.name in model.node_named]
@@ -94,9 +94,7 @@ def _bottleneck(model: Model, result: Result, form: MetricFormat) -> Iterator[Li
         and min(result[f"{workload.name}.capacity"], result[f"{workload.name}.throughput"]) > 0
     ]
     if not loads:
-        yield Line(
-            f"Headroom: {places[0].name} stands idle for {format_percent(max(0, 1 - shares[0]))} of its time."
-        )
+        yield Line(f"Headroom: {places[0].name} has {format_percent(max(0, 1 - shares[0]))} to spare.")
         return
     load, name = max(loads)
     limit = form.cell(f"{name}.capacity", result.metrics[f"{name}.capacity"])

@@ -144,11 +144,11 @@ class _Plot:
         if not all(map(math.isnan, lows)):
             axes.vlines(xs, lows, highs, color=line.get_color(), alpha=0.5, linewidth=3 if marker else 1)
         if self.x_metric:
-            ends = (
+            lefts, rights = (
                 [_field(point, self.x_metric, end) / self.x_axis.scale for point in points]
                 for end in ("low", "high")
             )
-            axes.hlines(ys, *ends, color=line.get_color(), alpha=0.5, linewidth=3)
+            axes.hlines(ys, lefts, rights, color=line.get_color(), alpha=0.5, linewidth=3)
             drawn = [
                 (point, x, y) for point, x, y in zip(points, xs, ys, strict=True) if not math.isnan(x + y)
             ]

@@ -181,7 +181,9 @@ def _free(column: str, point: Point) -> str:
 def write_csv(sweep: Sweep, file: IO[str]) -> None:
     columns, rows = sweep_rows(sweep)
     writer = csv.writer(file, lineterminator="\n")
-    for cells in (columns, *([row.get(column) for column in columns] for row in rows)):
+    writer.writerow(map(csv_text, columns))
+    for row in rows:
+        cells = (row.get(column) for column in columns)
         writer.writerow(csv_text(cell) if isinstance(cell, str) else cell for cell in cells)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qdsl.answers.arguments import Percentiles
@@ -100,7 +101,7 @@ def run_sweep(
         with ExitStack() as csv_stack:
             csv_file = None if csv is None else csv_stack.enter_context(replacing(csv))
             found = study.sweep(template, values, question, progress)
-            sweep = Sweep(**vars(found) | {"show": found.show if wanted else ()})
+            sweep = Sweep(**vars(found if wanted else replace(found, show=())))
             if csv_file is not None:
                 write_csv(sweep, csv_file)
         if plot is not None:

@@ -64,14 +64,15 @@ def _table(table: Table, paint: Paint) -> Iterator[str]:
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(_columns, column)) for column in zip(*rows, strict=True)]
     if sum(widths) + len(_GAP) * (len(widths) - 1) > WIDTH:
-        key_width = max(8, min(_KEY_WIDTH, 48 // table.keys))
+        key_width = max(1, min(_KEY_WIDTH, (WIDTH - _KEY_WIDTH) // table.keys - len(_GAP)))
         widths = [min(width, key_width if at < table.keys else _KEY_WIDTH) for at, width in enumerate(widths)]
     for number, part in enumerate(_parts(widths, table.keys)):
         if number:
             yield ""
         yield from (paint(line, "note") for line in _row(rows[0], widths, part, table.keys))
         for row in rows[1:]:
-            yield from _row(row, widths, part, table.keys)
+            if not number or any(row[at] for at in part[table.keys :]):
+                yield from _row(row, widths, part, table.keys)
     yield from (paint(line, "note") for line in wrap(table.footer))
 
 

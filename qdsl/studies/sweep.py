@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
-from qdsl import ir
 from qdsl.errors import UsageError
+from qdsl.ir import Model, Param
 from qdsl.results import Status
 from qdsl.simulation.options import OnProgress, Progress
 from qdsl.studies.points import Point, Question, answer_points, raise_if_unanswerable
@@ -20,8 +20,8 @@ from qdsl.studies.values import check_point_count, sweep_values
 class Sweep:
     """The last of `params` changes fastest. `show` holds the metrics that were asked for, if any."""
 
-    ir: ir.Model
-    params: tuple[ir.Param, ...]
+    ir: Model
+    params: tuple[Param, ...]
     points: tuple[Point, ...]
     show: tuple[str, ...]
     status: Status

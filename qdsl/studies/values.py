@@ -1,6 +1,7 @@
 """The values that a sweep takes a param through, and the range that a search may move it in."""
 
 import math
+import re
 from collections.abc import Iterable
 from itertools import islice
 from numbers import Real
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 from qdsl.errors import UsageError
 from qdsl.ir import Param
+from qdsl.ir.describe import dimension_words
 from qdsl.language import parse_quantity
 from qdsl.limits import SWEEP_POINTS
 from qdsl.units import NUMBER
@@ -28,6 +30,8 @@ def sweep_values(param: Param, given: object) -> list[float | str]:
     What is no plain quantity, such as a distribution, stays text.
     """
     items = _split(given) if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    if isinstance(given, str):
+        _check_units_agree(given)
     values: list[float | str] = []
     for item in islice(items, SWEEP_POINTS + 1):
         if isinstance(item, str) and ".." in item and '"' not in item:
@@ -51,6 +55,7 @@ def search_range(param: Param, given: object) -> Range:
     """Read `LOW..HIGH`, a pair, or a `range`."""
     ends: object = given
     if isinstance(given, str):
+        _check_units_agree(given)
         ends = given.split("..") if ":" not in given else ()
     elif isinstance(given, range) and given.step == 1 and given:
         ends = (given[0], given[-1])
@@ -74,7 +79,7 @@ def _stepped(param: Param, text: str) -> list[float]:
     length = abs(last - first)
     if colon:
         step = abs(_number(param, step_text))
-    elif param.dimension == NUMBER and float(first).is_integer() and float(last).is_integer():
+    elif not any(_has_units(span)) and float(first).is_integer() and float(last).is_integer():
         step = 1
     else:
         step = length / _INTERVALS or 1
@@ -88,14 +93,25 @@ def _stepped(param: Param, text: str) -> list[float]:
     return [_tidy(round(first + count * step, decimals)) for count in range(int(intervals) + 1)]
 
 
+def _has_units(text: str) -> set[bool]:
+    """For each quantity in a list or a range that could need a unit, whether it has one."""
+    parts = [part for item in _split(text) for part in re.split(r"\.\.|:", item)]
+    quantities = [parse_quantity(part) for part in parts if _is_quantity(part)]
+    return {dimension != NUMBER for value, dimension in quantities if value not in (0, math.inf)}
+
+
+def _check_units_agree(text: str) -> None:
+    """A bare number is in base units, so `1..10ms` would start at a second."""
+    if len(_has_units(text)) > 1:
+        raise UsageError(f"{text!r} mixes bare numbers with units; put a unit on each, as in 1ms..10ms:1ms")
+
+
 def _number(param: Param, given: object) -> float:
     if isinstance(given, str):
         value, dimension = parse_quantity(given)
-        if dimension != param.dimension and not (dimension == NUMBER and value in (0, math.inf)):
-            problem = "needs a unit" if dimension == NUMBER else "has the wrong kind of unit"
-            raise UsageError(
-                f"{given.strip()!r} {problem} for the param '{param.name}'\nWrite it as the model does."
-            )
+        if dimension not in (param.dimension, NUMBER):
+            found, wanted = dimension_words(dimension), dimension_words(param.dimension)
+            raise UsageError(f"{given.strip()!r} is {found}, and the param '{param.name}' is {wanted}")
         return _tidy(value)
     if not isinstance(given, Real) or math.isnan(given):
         raise UsageError(f"the values of '{param.name}' must be numbers or strings, not {given!r}")
@@ -107,6 +123,8 @@ def _tidy(value: float) -> float:
 
 
 def _is_quantity(text: str) -> bool:
+    if "(" in text:  # `fixed(1)` has the value 1, and means something else as a time
+        return False
     try:
         parse_quantity(text)
     except UsageError:

@@ -11,7 +11,7 @@ from qdsl.cli.progress import progress_bar
 
 def command(
     source: ModelFlags,
-    ranges: Annotated[list[str], Argument(metavar="NAME=LOW..HIGH...", help="The params to search over.")],
+    ranges: Annotated[list[str], Argument(metavar="NAME=LOW..HIGH", help="The params to search over.")],
     minimize: Annotated[
         str | None, text_option("--minimize", "EXPRESSION", "Over metrics and params.")
     ] = None,

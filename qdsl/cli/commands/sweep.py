@@ -11,9 +11,7 @@ from qdsl.cli.progress import progress_bar
 
 def command(
     source: ModelFlags,
-    values: Annotated[
-        list[str], Argument(metavar="NAME=VALUES...", help="1,2,4 or 1..100 or 10/s..90/s:10/s.")
-    ],
+    values: Annotated[list[str], Argument(metavar="NAME=VALUES", help="1,2,4 or 1..100 or 10/s..90/s:10/s.")],
     show: Show = None,
     csv: Annotated[
         str | None, text_option("--csv", "FILE", "Write the points as CSV; - prints them.")

@@ -9,10 +9,12 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
+from qdsl.ir.arithmetic import Floats
 from qdsl.studies.optimize.trials import Position, Trial, Trials
 from qdsl.studies.values import Range
 
@@ -48,7 +50,7 @@ def refine(trials: Trials, scanned: int) -> None:
 
 def evolve(trials: Trials) -> None:
     """Differential evolution, which can follow a goal's boundary where no step along an axis does."""
-    from scipy.optimize import NonlinearConstraint, differential_evolution
+    from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
     ranges = trials.ranges
     deadline = time.monotonic() + _SECONDS
@@ -58,19 +60,27 @@ def evolve(trials: Trials) -> None:
             raise TimeoutError
         return trials.at(_snap(ranges, numbers))
 
-    try:
-        with np.errstate(all="ignore"):
-            differential_evolution(
-                lambda numbers: min(at(numbers).cost, 1e150),
-                [(each.low - each.whole / 2, each.high + each.whole / 2) for each in ranges],
-                constraints=NonlinearConstraint(lambda numbers: min(at(numbers).miss, 1e300), -np.inf, 0),
-                maxiter=200 if trials.feasible else 40,
-                tol=1e-6,
-                polish=False,
-                seed=1,
-            )
-    except TimeoutError:
-        return
+    def cost(numbers: Floats) -> float:
+        return min(at(numbers).cost, 1e150)
+
+    def misses(numbers: Floats) -> list[float]:
+        return [min(at(numbers).miss, 1e300)]
+
+    # Half a step more at each end gives the end values their share when numbers are rounded.
+    bounds = Bounds(
+        [each.low - each.whole / 2 for each in ranges], [each.high + each.whole / 2 for each in ranges]
+    )
+    with np.errstate(all="ignore"), suppress(TimeoutError):
+        differential_evolution(
+            cost,
+            bounds,
+            constraints=NonlinearConstraint(misses, -np.inf, 0),
+            maxiter=200 if trials.feasible else 40,
+            popsize=10,
+            tol=1e-5,
+            polish=False,
+            seed=1,
+        )
 
 
 def rule_out(trials: Trials) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from qdsl import ir
 from qdsl.answers.goals import meets
 from qdsl.errors import NoMethodError, QdslError, UsageError
+from qdsl.ir.values import parts
 from qdsl.language import Objective
 from qdsl.results import Result
 from qdsl.simulation.options import OnProgress, Progress
@@ -51,6 +52,7 @@ class Trials:
         self._template, self._objective, self._sign = template, objective, sign
         self._question, self._progress = question, progress
         self._names = [each.param.name for each in ranges]
+        self._mentioned = {part.name for part in parts(objective.value) if isinstance(part, ir.JobValue)}
 
     @property
     def feasible(self) -> bool:
@@ -91,7 +93,7 @@ class Trials:
         if self._objective.metrics:
             return None
         params = dict(zip(self._names, position, strict=True))
-        if not params.keys() >= set(self._objective.params):
+        if not params.keys() >= self._mentioned:
             try:
                 params = _values(self._template.compile(params))
             except QdslError:
@@ -102,10 +104,7 @@ class Trials:
         return dict(zip(self._names, position, strict=True))
 
     def _cost(self, params: dict[str, float], metrics: dict[str, float]) -> float:
-        try:
-            value = self._objective.evaluate(params, metrics)
-        except QdslError:
-            return math.inf
+        value = self._objective.evaluate(params, metrics)
         return self._sign * value if math.isfinite(value) else math.inf
 
     def _judge(self, position: Position, point: Point) -> Trial:
