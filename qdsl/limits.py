@@ -1,9 +1,10 @@
 """The stated limits, each well above real use. Past one comes a refusal that names it."""
 
 MODEL_BYTES = 4_000_000  # of a model's text
+MODEL_TOKENS = 1_000_000  # words, numbers and signs in it, comments aside
 NAME_LENGTH = 200  # characters in a name
 NESTING = 50  # levels of blocks and brackets, and of operations in one value
-VALUE_PARTS = 10_000  # numbers, draws and operations in one value, with its params written out
+VALUE_PARTS = 20_000  # numbers, draws and operations in one value, with its params written out
 MODEL_PARTS = 1_000_000  # the same, over the whole model
 INLINED_CHARACTERS = 500_000  # of named steps, counted at each `do`
 LARGEST_NUMBER = 1e30  # short of `inf`; its tenth power is still a float
@@ -22,3 +23,8 @@ SORTED_CELLS = 20_000_000  # of a trace out of time order: its rows, times the c
 JMVA_BYTES = 20_000_000
 SWEEP_POINTS = 100_000
 JMVA_ELEMENTS = 100_000  # outside its stored solutions
+PIPED_SAMPLE_BYTES = 200_000_000  # of samples on standard input
+# Population vectors of exact MVA, and states of a Markov chain: chosen by `solve`, and asked for by name.
+MVA_POPULATIONS = 10_000_000
+MARKOV_STATES = 100_000
+MARKOV_STATES_FORCED = 1_500_000

@@ -6,6 +6,7 @@ What one cell leaves open (1,234; 01/02/2024) is settled by the other cells, or 
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from decimal import Context, Decimal
 from functools import cached_property
@@ -33,7 +34,7 @@ def column_reader(table: Table, column: Column) -> NumberReader | StampReader:
     return StampReader(table, column) if column.holds == "stamp" else NumberReader(table, column)
 
 
-class _Reader:
+class _Reader(ABC):
     def __init__(self, table: Table, column: Column) -> None:
         self.table = table
         self.column = column
@@ -44,6 +45,13 @@ class _Reader:
 
     def refuse(self, block: Block, index: int, bad: BadCell) -> None:
         raise self.table.error(bad, block.rows[index], block.lines[index], self.column) from None
+
+    def exact(self, block: Block, index: int) -> Decimal:
+        """One value with all its digits."""
+        return self._each(Block([block.rows[index]], [block.lines[index]]), self._exact)[0]
+
+    @abstractmethod
+    def _exact(self, cell: str) -> Decimal: ...
 
     def _each(self, block: Block, read: Callable[[str], T]) -> list[T]:
         values: list[T] = []
@@ -69,19 +77,19 @@ class NumberReader(_Reader):
             text = text.replace(",", ".")
             cells, simple = text.splitlines(), text.count("\n") == len(cells)
         else:
-            simple = "." not in text or self._mark != ","
+            simple = "." not in text or self._mark == "."
         simple = simple and not self._needs_units and len(cells) == len(block.rows)
         if origin is not None:
             if simple and _PLAIN_LINES.fullmatch(text) and text.count("\n") == len(cells):
                 start = _EXACT.divide(origin, Decimal(repr(self._scale)))
-                return (
-                    np.array([float(_EXACT.subtract(Decimal(cell), start)) for cell in cells]) * self._scale
-                )
-            return np.array(self._each(block, lambda cell: float(_EXACT.subtract(self.exact(cell), origin))))
+                offsets = [float(_EXACT.subtract(Decimal(cell), start)) * self._scale for cell in cells]
+            else:
+                offsets = self._each(block, lambda cell: float(_EXACT.subtract(self._exact(cell), origin)))
+            return np.array(offsets)
         values = _floats(cells, self._scale) if simple else None
         return np.array(self._each(block, self._value)) if values is None else values
 
-    def exact(self, cell: str) -> Decimal:
+    def _exact(self, cell: str) -> Decimal:
         digits, scale = self._quantity(cell)
         return _EXACT.multiply(Decimal(digits), Decimal(repr(scale)))
 
@@ -109,40 +117,35 @@ class NumberReader(_Reader):
     @cached_property
     def _mark(self) -> Mark | None:
         """The decimal mark: by this column's cells, else by the other columns', else by the separator."""
-        doubtful = ""
-        for cell in self._marked_cells():
-            marks = _marks(cell)
-            if len(marks) == 1:
-                return marks[0]
-            doubtful = doubtful or (cell if marks else "")
-        layout = self.table.layout
-        if layout.separator == "," and "," not in doubtful:
+        doubtful, unmarked = "", False
+        for block in self.table.blocks():
+            for cell in map(plain, self.cells(block)):
+                if "," not in cell and "." not in cell:
+                    unmarked = unmarked or cell != "0"
+                elif len(marks := _marks(cell)) == 1:
+                    return marks[0]
+                elif marks and not doubtful.endswith("0"):
+                    doubtful = cell
+        separator = self.table.layout.separator
+        if separator == "," and "," not in doubtful:
             return "."
-        numeric = [column.position for column in self.table.columns if column.holds == "number"]
-        others = (_marks(line.cells[i]) for line in layout.data for i in numeric if i < len(line.cells))
-        shown = {marks[0] for marks in others if len(marks) == 1}
-        if len(shown) == 1:
+        numeric = (column for column in self.table.columns if column.holds == "number")
+        others = (_marks(cell) for column in numeric for cell in self.table.first_cells(column))
+        if len(shown := {marks[0] for marks in others if len(marks) == 1}) == 1:
             return shown.pop()
-        if layout.separator != ";" or not doubtful:
+        # Nothing that writes 75 without decimals writes 1.200 with them.
+        if (unmarked and doubtful.endswith("0")) or ("," in doubtful and separator != ";"):
             return None
         mark: Mark = "," if "," in doubtful else "."
-        self.table.note(
-            f"'{mark}' in {plain(doubtful)} was read as a decimal mark, not a thousands separator"
-        )
+        if doubtful and separator == ";":
+            self.table.note(f"'{mark}' in {doubtful} was read as a decimal mark, not a thousands separator")
         return mark
-
-    def _marked_cells(self) -> Iterator[str]:
-        for block in self.table.blocks():
-            yield from (cell for cell in map(plain, self.cells(block)) if "," in cell or "." in cell)
 
 
 class StampReader(_Reader):
     def __init__(self, table: Table, column: Column) -> None:
         super().__init__(table, column)
-        cells = (
-            line.cells[column.position] for line in table.layout.data if column.position < len(line.cells)
-        )
-        self.first = next(filter(None, map(parse_stamp, cells)))
+        self.first = next(filter(None, map(parse_stamp, table.first_cells(column))))
         # True where all rows have one date whose order is unknown: the gaps are the same either way.
         self.date_unknown = False
         self._order: DateOrder | None = None
@@ -159,7 +162,7 @@ class StampReader(_Reader):
             times = np.array(self._each(block, self._nanoseconds), dtype=np.int64)
         return (times - int(_EXACT.multiply(origin or 0, SECOND))) / SECOND
 
-    def exact(self, cell: str) -> Decimal:
+    def _exact(self, cell: str) -> Decimal:
         return _EXACT.divide(self._nanoseconds(cell), SECOND)
 
     def _nanoseconds(self, cell: str) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from qdsl.errors import Span
@@ -38,7 +39,7 @@ def describe_column(title: str, unit_cell: str, position: int, cells: Row, span:
     name, unit = split_title(title)
     unit = unit or find_unit(plain(unit_cell).strip("()[]"))
     kinds = [kind for kind in map(kind_of, cells) if kind not in ("empty", "missing")]
-    holds = max(("number", "stamp", "text"), key=kinds.count) if kinds else "empty"
+    holds = max(("number", "stamp", "text"), key=Counter[str](kinds).__getitem__) if kinds else "empty"
     quantities = [quantity for cell in cells if (quantity := split_quantity(plain(cell)))]
     given = unit or next((own for _, own in quantities if own), None)
     unix = False

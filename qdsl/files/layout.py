@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from qdsl import limits
 from qdsl.errors import located
-from qdsl.files.columns import is_arrival, is_units_row
+from qdsl.files.columns import is_arrival, is_units_row, split_title
 from qdsl.files.numbers import find_unit
 from qdsl.files.rows import (
     ONE_COLUMN,
@@ -18,6 +18,7 @@ from qdsl.files.rows import (
     CellKind,
     Row,
     Source,
+    cell_at,
     is_blank,
     is_comment,
     kind_of,
@@ -40,7 +41,7 @@ class Line(NamedTuple):
 class Layout(NamedTuple):
     """`data` holds the first rows of the table. `comments` is false where every row starts with `#`.
 
-    `left_out` numbers the rows above the header that start like data.
+    `left_out` numbers the rows above the header that may be more than a title.
     """
 
     separator: str
@@ -133,8 +134,15 @@ def _layout(top: str, separator: str, source: Source) -> Layout:
     header = named[-1] if named else None
     if header and separator != ONE_COLUMN and _is_title(header, data):
         header = None
-    left_out = [line.number for line in named[:-1] if line.values and line.values[0] == (0, "number")]
+    left_out = [line.number for line in named[:-1] if header and _could_be_table(line, header)]
     return Layout(separator, header, units, data, comments, left_out)
+
+
+def _could_be_table(line: Line, header: Line) -> bool:
+    """Whether a line above the header is worth a note: it starts like data, or could be the true header."""
+    if line.values:
+        return line.values[0] == (0, "number")
+    return line.number + 1 == header.number and width_of(line.cells) == width_of(header.cells)
 
 
 def _values(kinds: list[CellKind]) -> tuple[tuple[int, CellKind], ...]:
@@ -157,7 +165,24 @@ def _data_start(lines: list[Line]) -> int:
     first = next(index for index, line in enumerate(lines) if line.values == usual)
     while first and lines[first - 1].values:
         first -= 1
-    return lines[first].number
+    header = first - 1
+    for index in range(first - 2, -1, -1):
+        line = lines[index]
+        if line.values or line.number + 1 < lines[index + 1].number:
+            break
+        marks = _marks_as_header(line, usual)
+        if all(marks) and sum(marks) > sum(_marks_as_header(lines[header], usual)):
+            header = index
+    return lines[header + 1].number
+
+
+def _marks_as_header(line: Line, usual: tuple[tuple[int, CellKind], ...]) -> list[int]:
+    """For each column of values: 2 for a title with a unit, 1 for a word, 0 for what may be a bad value."""
+    cells = [cell_at(line.cells, position) for position, _ in usual]
+    return [
+        2 if split_title(cell)[1] else int(kind_of(cell) == "text" and not re.search(r"(?<!\w)\d", cell))
+        for cell in cells
+    ]
 
 
 def _without_preamble(lines: list[Line]) -> list[Line]:

@@ -80,11 +80,11 @@ def read_quantity(cell: str, mark: Mark | None) -> tuple[str, Unit | None]:
     if quantity is None:
         raise BadCell("is not a number", "correct the cell, or remove the row")
     digits, unit = quantity
-    if mark is None and "," in digits:
-        whole, decimal = digits.replace(",", ""), digits.replace(",", ".")
+    if mark is None and (found := re.search("[.,]", digits)):
+        name = "comma" if found[0] == "," else "point"
         raise BadCell(
-            "is ambiguous: its comma may be a decimal comma or a thousands separator",
-            f"write {decimal} or {whole}",
+            f"is ambiguous: its {name} may be a decimal {name} or a thousands separator",
+            f"write {digits}0 if it has decimals, or else {digits.replace(found[0], '')}",
         )
     mark = mark or "."
     if mark not in marks_of(digits):

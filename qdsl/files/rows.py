@@ -78,8 +78,9 @@ def split_rows(chunks: Iterable[str], separator: str, source: Source, skip: int 
         rows: list[Row] = []
         try:
             rows.extend(islice(reader, 1))
-            width = len(rows[0]) if rows else 0
-            rows.extend(islice(reader, _BLOCK_ROWS // (1 + width // 64)))
+            # Long rows come in shorter blocks, to bound the memory.
+            length = len(",".join(rows[0])) if rows else 0
+            rows.extend(islice(reader, _BLOCK_ROWS // (1 + length // 256)))
         except csv.Error:
             line = start + sum(map(_line_count, rows))
             problem = f"row {line} has a quote that is never closed, or a cell that is too long"
@@ -111,6 +112,10 @@ def is_blank(row: Row) -> bool:
 
 def is_comment(row: Row) -> bool:
     return bool(row) and row[0].startswith("#") and not _MISSING.fullmatch(row[0].strip())
+
+
+def cell_at(row: Row, position: int) -> str:
+    return row[position] if position < len(row) else ""
 
 
 def width_of(row: Row) -> int:

@@ -43,6 +43,8 @@ def choose_column(table: Table, name: str | None) -> Column:
     choices = [column for column in numeric if column.name] or numeric or list(table.columns)
     if len(choices) == 1:
         return choices[0]
+    if not table.layout.data:
+        raise located(f"'{table.name}' has no rows of data", None)
     if not numeric:
         raise located(f"'{table.name}' has no column of numbers", None)
     if not choices[0].name:

@@ -15,7 +15,18 @@ from qdsl.errors import ModelError, Span, located
 from qdsl.files.columns import Column, describe_column, identifier, split_title
 from qdsl.files.layout import find_layout
 from qdsl.files.numbers import BadCell, plain
-from qdsl.files.rows import SPACES, Block, Row, Source, is_blank, is_comment, kind_of, split_rows, width_of
+from qdsl.files.rows import (
+    SPACES,
+    Block,
+    Row,
+    Source,
+    cell_at,
+    is_blank,
+    is_comment,
+    kind_of,
+    split_rows,
+    width_of,
+)
 from qdsl.files.text import FilePath, detect_encoding, reading
 
 _SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
@@ -49,8 +60,8 @@ class Table:
         self.notes: dict[str, None] = {}
         self.layout = find_layout(source)
         self.columns = self._columns()
-        if self.layout.left_out:
-            self.note(f"the numbers above the header, from row {self.layout.left_out[0]} on, were left out")
+        if self.layout.header and self.layout.left_out:
+            self.note(f"row {self.layout.header.number} was taken as the header, and those above it left out")
 
     def find(self, name: str) -> Column | None:
         """The column of that name or title: exactly, else in another letter case."""
@@ -103,6 +114,9 @@ class Table:
         elif empty:
             raise located(f"'{self.name}' has no rows of data", None)
 
+    def first_cells(self, column: Column) -> list[str]:
+        return [cell_at(line.cells, column.position) for line in self.layout.data]
+
     def note(self, text: str) -> None:
         self.notes[f"{os.path.basename(self.name)}: {text}"] = None
 
@@ -127,11 +141,11 @@ class Table:
         columns = []
         start = 0
         for position in range(width):
-            title = _cell(titles, position)
+            title = cell_at(titles, position)
             start = max(start, top.text.find(title, start))
             span = Span(self.name, top.line, start + 1, len(title), top.text)
-            cells = [_cell(line.cells, position) for line in judged]
-            columns.append(describe_column(title, _cell(units, position), position, cells, span))
+            cells = [cell_at(line.cells, position) for line in judged]
+            columns.append(describe_column(title, cell_at(units, position), position, cells, span))
             start += len(title)
         # "cpu (user)" and "cpu (system)" keep their remarks, to stay apart.
         uses = Counter(column.name for column in columns)
@@ -178,7 +192,7 @@ class Table:
         separator = self.layout.separator.replace(SPACES, "\t")
         below = text.split("\n")[1].replace("\x1f", separator).split(separator)
         numeric = [column.position for column in self.columns if column.holds in ("number", "stamp")]
-        if numeric and all(kind_of(_cell(below, position)) in ("number", "stamp") for position in numeric):
+        if numeric and all(kind_of(cell_at(below, position)) in ("number", "stamp") for position in numeric):
             raise located(f"row {line} has a quote that is never closed", self.source.span(line, '"'))
 
     def _is_summary(self, row: Row) -> bool:
@@ -192,7 +206,3 @@ class Table:
 def listed(names: list[str]) -> str:
     shown = ", ".join(f"'{name}'" for name in names[:12])
     return f"{shown} and {len(names) - 12} more" if len(names) > 12 else shown
-
-
-def _cell(row: Row, position: int) -> str:
-    return row[position] if position < len(row) else ""

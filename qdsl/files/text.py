@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from qdsl import limits
 from qdsl.errors import Span, located
 
 FilePath: TypeAlias = str | os.PathLike[str]
+
+STANDARD_INPUT = "<stdin>"
 
 # Bytes that are not UTF-8 are Windows-1252, one by one: that also mends a file edited on two systems.
 WINDOWS_FALLBACK = "qdsl.windows-1252"
@@ -57,6 +60,13 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
     with reading(path), open(path, "rb") as file:
         data = file.read(limit + 1)
     check_size(len(data), limit, os.fspath(path))
+    return data
+
+
+def read_standard_input(limit: int) -> bytes:
+    with reading(STANDARD_INPUT):
+        data = sys.stdin.buffer.read(limit + 1) if sys.stdin else b""
+    check_size(len(data), limit, STANDARD_INPUT)
     return data
 
 

@@ -117,8 +117,7 @@ def _survey(table: Table, columns: tuple[Column, ...]) -> _Survey:
     base = origin = None
     for block in table.blocks():
         if not rows and (isinstance(arrivals, StampReader) or arrivals.read(block)[0] >= EPOCH_SIZED):
-            arrivals.read(block)
-            base = arrivals.exact(arrivals.cells(block)[0])
+            base = arrivals.exact(block, 0)
         times = arrivals.read(block, base)
         for reader in others:
             reader.read(block)
@@ -128,7 +127,7 @@ def _survey(table: Table, columns: tuple[Column, ...]) -> _Survey:
             disorder = block.lines[int(np.argmax(steps < 0))]
         if times.min() < earliest:
             earliest = float(times.min())
-            origin = arrivals.exact(arrivals.cells(block)[int(times.argmin())])
+            origin = arrivals.exact(block, int(times.argmin()))
         rows, previous, latest = rows + len(times), times[-1], max(latest, float(times.max()))
         if disorder and rows * (len(columns) + 1) > limits.SORTED_CELLS:
             message = f"row {disorder} is out of time order, and the trace is too long to sort in memory"
@@ -138,10 +137,8 @@ def _survey(table: Table, columns: tuple[Column, ...]) -> _Survey:
         table.note(f"rows were out of time order, from row {disorder} on, and were sorted")
     if isinstance(arrivals, NumberReader) and origin < EPOCH_SIZED:
         latest += float(base or 0)
-        if (
-            arrivals.column.dimension is None
-            and _SPREADSHEET_DAYS[0] < origin <= latest < _SPREADSHEET_DAYS[1]
-        ):
+        bare_or_seconds = arrivals.column.unit is None or arrivals.column.unit.scale == 1
+        if bare_or_seconds and _SPREADSHEET_DAYS[0] < origin <= latest < _SPREADSHEET_DAYS[1]:
             table.note(f"if the arrivals are a spreadsheet's dates, head them '{columns[0].name} (days)'")
         return _Survey(readers, rows, latest, disorder, None, "")
     if arrivals.column.dimension is None:
