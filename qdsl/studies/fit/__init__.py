@@ -1,0 +1,1 @@
+"""Fit a distribution to measured times, or to the gaps between arrivals."""
