@@ -1,0 +1,1 @@
+"""Models from other tools: PDQ's calls and JMVA's files."""

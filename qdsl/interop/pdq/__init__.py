@@ -1,0 +1,1 @@
+"""What stands behind `qdsl.pdq`: the circuit that a script builds, its solution and its report."""
