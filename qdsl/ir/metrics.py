@@ -60,7 +60,8 @@ def percentile_of(name: str) -> float | None:
 
 def reported_members(model: Model) -> dict[str, tuple[int, ...]]:
     """The members of each group that get metrics of their own, counted from 1."""
-    sizes = {each.name: each.members for each in (*model.nodes, *model.pools) if each.members is not None}
+    resources: list[Node | Pool] = [*model.nodes, *model.pools]
+    sizes = {each.name: each.members for each in resources if each.members is not None}
     named: dict[str, set[int]] = {name: set() for name, size in sizes.items() if size > MEMBER_METRICS}
     for goal in model.goals if named else ():
         if (found := re.fullmatch(_NAME, goal.metric)) and found[2] and found[1] in named:
@@ -78,10 +79,8 @@ class MetricNames:
     """Resolves written names against one model. Keep it, to resolve many."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
-        self._owners: dict[str, _Owner] = {
-            each.name: each for each in (*model.nodes, *model.pools, *model.workloads)
-        }
+        self.model = model
+        self._owners: dict[str, _Owner] = {**model.node_named, **model.pool_named, **model.workload_named}
         self._tables: dict[str, _Table] = {}
 
     def resolve(self, written: str) -> MetricInfo:
@@ -113,7 +112,7 @@ class MetricNames:
     def _owner(self, written: str) -> _Owner:
         if name := match_name(written, self._owners):
             return self._owners[name]
-        example = f"a metric is written like {self._model.workloads[0].name}.response"
+        example = f"a metric is written like {self.model.workloads[0].name}.response"
         message = f"no node, pool or workload is named '{written}'"
         raise UnknownMetric(message, did_you_mean(written, self._owners) or example)
 
@@ -131,7 +130,7 @@ class MetricNames:
     @cached_property
     def _visitors(self) -> dict[str, dict[str, None]]:
         visitors: dict[str, dict[str, None]] = {}
-        for workload in self._model.workloads:
+        for workload in self.model.workloads:
             for name in _reached(workload):
                 visitors.setdefault(name, {})[workload.name] = None
         return visitors
@@ -147,11 +146,9 @@ class MetricNames:
             "waiting": NUMBER,
             "throughput": RATE,
             "utilization.max": busy_fraction if resource.members else "only a group has a busiest member",
-            "dropped": RATE if _loses_jobs(resource) else "it has no finite 'queue' and no 'patience'",
-            "abandoned": RATE if _loses_jobs(resource) else "it has no finite 'queue' and no 'patience'",
-            "power": POWER
-            if _draws_power(resource)
-            else f"{'set' if is_node else 'only a node has'} 'power'",
+            "dropped": RATE if loses_jobs(resource) else "it has no finite 'queue' and no 'patience'",
+            "abandoned": RATE if loses_jobs(resource) else "it has no finite 'queue' and no 'patience'",
+            "power": POWER if draws_power(resource) else f"{'set' if is_node else 'only a node has'} 'power'",
         }
         if isinstance(resource, Node) and is_random(resource.speed):
             from qdsl.ir.algebra import speed_levels
@@ -167,16 +164,17 @@ class MetricNames:
         reached = [
             each for name in _reached(workload) if not isinstance(each := self._owners[name], Workload)
         ]
-        by_cause = NUMBER if any(map(_loses_jobs, reached)) else "nothing that it uses can lose a job"
+        by_cause = NUMBER if any(map(loses_jobs, reached)) else "nothing that it uses can lose a job"
         table = _of_jobs(workload, workload.classes) | {
             "capacity": RATE,
-            "energy": ENERGY if any(map(_draws_power, reached)) else "no node that it visits sets 'power'",
+            "energy": ENERGY if any(map(draws_power, reached)) else "no node that it visits sets 'power'",
             "loss.dropped": by_cause,
             "loss.abandoned": by_cause,
         }
-        for each in workload.classes:
-            if each.name is not None:
-                table |= {f"{each.name}.{path}": kind for path, kind in _of_jobs(workload, (each,)).items()}
+        for job_class in workload.classes:
+            if job_class.name is not None:
+                own = _of_jobs(workload, (job_class,))
+                table |= {f"{job_class.name}.{path}": kind for path, kind in own.items()}
         return table
 
 
@@ -204,11 +202,11 @@ def _reached(workload: Workload) -> set[str]:
     }
 
 
-def _loses_jobs(resource: Node | Pool) -> bool:
+def loses_jobs(resource: Node | Pool) -> bool:
     return resource.queue < math.inf or resource.patience is not None
 
 
-def _draws_power(resource: Node | Pool) -> bool:
+def draws_power(resource: Node | Pool) -> bool:
     return isinstance(resource, Node) and (resource.power is not None or resource.idle_power > 0)
 
 

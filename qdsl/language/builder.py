@@ -39,8 +39,9 @@ def token_place(token: Token) -> Place:
 def _spanning(*parts: Any) -> Place:
     """The place from the first part to the last one that is there."""
     last = next(part for part in reversed(parts) if part is not None)
-    start = parts[0].start_pos if isinstance(parts[0], Token) else parts[0].place[0]
-    return start, last.end_pos if isinstance(last, Token) else last.place[1]
+    start = token_place(parts[0]) if isinstance(parts[0], Token) else parts[0].place
+    end = token_place(last) if isinstance(last, Token) else last.place
+    return start[0], end[1]
 
 
 def _formula(place: Place, operators: list[Token], operands: list[Expression]) -> Formula:

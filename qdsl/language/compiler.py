@@ -10,6 +10,7 @@ from qdsl.ir.values import Draw
 from qdsl.language.evaluate import Evaluator
 from qdsl.language.expect import Expect
 from qdsl.language.goals import compile_goal
+from qdsl.language.memory import without_collection
 from qdsl.language.names import Declarations, kind_of
 from qdsl.language.params import Params
 from qdsl.language.report import Report
@@ -25,6 +26,11 @@ def compile_model(syntax: Syntax, overrides: Mapping[str, float | str] = Mapping
 
     Raises a `ModelError` with every error that one pass can find, or a `UsageError` for a bad override.
     """
+    with without_collection(syntax.text):
+        return _compile(syntax, overrides)
+
+
+def _compile(syntax: Syntax, overrides: Mapping[str, float | str]) -> Model:
     report = Report(syntax.document)
     declared = Declarations(report, syntax.statements)
     evaluator = Evaluator(syntax, declared)
@@ -43,9 +49,10 @@ def compile_model(syntax: Syntax, overrides: Mapping[str, float | str] = Mapping
         title=_title(report, syntax),
         file=syntax.file,
     )
-    # After an error the model holds stand-ins, and checks of the whole would report faults that are not there.
+    # After an error the model holds stand-ins, on which checks of the whole would find false faults.
     is_sound = not report.has_errors
     if is_sound:
+        expect.check_large_values()
         check_usage(model, resources, compiler)
         _check_steps(compiler, model)
     running = _without_idle_workloads(report, model) if is_sound else model
@@ -56,7 +63,7 @@ def compile_model(syntax: Syntax, overrides: Mapping[str, float | str] = Mapping
     return replace(
         running,
         goals=goals,
-        params=params.to_ir(expect.counted),
+        params=params.to_ir(),
         has_units=evaluator.units.has_units,
         diagnostics=report.remarks(),
     )

@@ -70,7 +70,7 @@ def _unless(
     compile_part: Callable[[StepCompiler, _Part], _Result],
     part: _Part,
 ) -> _Result:
-    """A part that is switched off is still checked for names and units, but its values may be out of range."""
+    """A part that is switched off must have good names and units, but its values may be out of range."""
     before = compiler.report.unreachable
     compiler.report.unreachable = before or switched_off
     result = compile_part(compiler, part)

@@ -43,6 +43,8 @@ def distribution(evaluator: Evaluator, name: str, call: Call) -> Quantity:
     arguments = evaluator.each(written)
     if name == "fixed":
         return arguments[0]._replace(plain=False)
+    if name == "erlang":
+        evaluator.counted.update(evaluator.params_in(written[1]))
     places = [each.place for each in written]
     values = [unscheduled(report, *pair) for pair in zip(arguments, places, strict=True)]
     if name == "uniform":

@@ -1,6 +1,6 @@
 """Turns expressions into quantities: looks up names, checks dimensions and folds constants."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 
 from qdsl.ir.naming import did_you_mean, listed
@@ -8,7 +8,18 @@ from qdsl.ir.values import NodeState
 from qdsl.language.names import TIME_UNITS, Declarations, JobScope, kind_of
 from qdsl.language.quantity import Quantity, constant, operate
 from qdsl.language.report import Invalid, Report
-from qdsl.language.syntax import Call, Document, Expression, Formula, Name, Number, Place, Reference, Syntax
+from qdsl.language.syntax import (
+    Call,
+    Document,
+    Expression,
+    Formula,
+    Name,
+    Number,
+    Place,
+    Reference,
+    Syntax,
+    inner_expressions,
+)
 from qdsl.language.unit_rule import UnitRule
 from qdsl.units import NUMBER, UNITS, Dimension, Unit
 
@@ -25,7 +36,7 @@ class Evaluator:
         self.report = declared.report
         self.units = UnitRule(self.report)
         self.params: dict[str, Quantity | None] = {}
-        self.mentioned: list[str] = []
+        self.counted: set[str] = set()  # the params that stand in values that must be whole
         self.job: JobScope | None = None
         self.node_setting = ""
         self.picks: set[tuple[str, str | None]] = set()
@@ -56,6 +67,16 @@ class Evaluator:
             raise
         self.units.absorb(apart.units, place)
         return quantity
+
+    def params_in(self, expression: Expression) -> list[str]:
+        """The params that an expression names."""
+        if isinstance(expression, Number):
+            return []
+        parts = inner_expressions(expression)
+        units = {id(each) for part in parts if isinstance(part, Formula) for each in self._units_in(part)}
+        names = [part.name.text for part in parts if isinstance(part, Reference) and id(part) not in units]
+        matches = (self.declared.matches(name) for name in names if name not in TIME_UNITS)
+        return [name for found in matches for name in found if name in self.params]
 
     def each(self, expressions: Sequence[Expression]) -> list[Quantity]:
         """Evaluate them all before giving up, so that each one's errors are reported."""
@@ -97,23 +118,20 @@ class Evaluator:
             if operator == "+":
                 return operand
             return operate(self.report, "negate" if operator == "-" else operator, [operand], formula.place)
-        written = [
-            self._divisor(operand) if operator == "/" else operand
-            for operator, operand in zip(("", *formula.operators), formula.operands, strict=True)
-        ]
+        units = {id(unit): Number(unit.place, 1.0, unit.name) for unit in self._units_in(formula)}
+        written = [units.get(id(operand), operand) for operand in formula.operands]
         result, *others = self.each(written)
         for operator, other, expression in zip(formula.operators, others, written[1:], strict=True):
             result = operate(self.report, operator, [result, other], (formula.place[0], expression.place[1]))
         return result
 
-    def _divisor(self, operand: Expression) -> Expression:
+    def _units_in(self, formula: Formula) -> Iterator[Reference]:
         """A unit may stand after `/`, unless something in sight has exactly its name."""
-        if not isinstance(operand, Reference) or operand.member or operand.path:
-            return operand
-        text = operand.name.text
-        if text in UNITS and (text in TIME_UNITS or text not in self.candidates(text)):
-            return Number(operand.place, 1.0, operand.name)
-        return operand
+        for operator, operand in zip(formula.operators, formula.operands[1:], strict=False):
+            if operator == "/" and isinstance(operand, Reference) and not (operand.member or operand.path):
+                text = operand.name.text
+                if text in UNITS and (text in TIME_UNITS or text not in self.candidates(text)):
+                    yield operand
 
     def reference(self, reference: Reference) -> Quantity:
         written = reference.name
@@ -143,7 +161,6 @@ class Evaluator:
         if self.node_setting and name in ("jobs", "speed"):
             message = f"'{name}' could be the param, or the node's own {name}"
             raise self.report.error(message, written.place, "rename the param")
-        self.mentioned.append(name)
         return self.params[name]
 
     def candidates(self, text: str) -> list[str]:

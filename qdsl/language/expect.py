@@ -5,32 +5,33 @@ never leaves the front end.
 """
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
 
-from qdsl.ir.values import ONE, ZERO, Const, Draw, Mix, Operation, Schedule, Value
+from qdsl.ir.values import ONE, ZERO, Const, Draw, Mix, Operation, Schedule, Value, parts
 from qdsl.language.evaluate import Evaluator
 from qdsl.language.quantity import Quantity, unscheduled
 from qdsl.language.ranges import check_chance, check_range, whole_number
-from qdsl.language.report import recovering
+from qdsl.language.report import Invalid, recovering
 from qdsl.language.syntax import Expression, Place
 from qdsl.limits import COUNT, LARGEST_NUMBER, MODEL_PARTS, SMALLEST_NUMBER
 from qdsl.units import NUMBER, TIME, Dimension
 
 _STAND_IN: Value = ONE
+_QUICK_PARTS = 20
 NEVER = Const(math.inf)
 
 
 class Expect:
-    """`counted` gathers the params that stand in values that must be whole."""
-
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self.report = evaluator.report
-        self.counted: set[str] = set()
         self._parts = 0
+        self._put_off: list[Callable[[], None]] = []
 
     def quantity(self, expression: Expression, dimension: Dimension | None, what: str) -> Quantity:
-        """A quantity of this dimension, or of any. `evaluator.mentioned` then lists the params in it."""
-        self.evaluator.mentioned = []
+        """A quantity of this dimension, or of any."""
         quantity = self.evaluator.evaluate(expression)
         self._parts += quantity.size
         if self._parts > MODEL_PARTS:
@@ -50,15 +51,36 @@ class Expect:
         return value.value
 
     def check_size(
-        self, value: Value, place: Place, what: str, *, positive: bool = False, most: float = LARGEST_NUMBER
+        self,
+        value: Value,
+        place: Place,
+        what: str,
+        *,
+        positive: bool = False,
+        most: float = LARGEST_NUMBER,
+        finite: bool = True,
     ) -> None:
         """A value is not negative, and neither too large nor too small to compute with."""
-        check_range(self.report, value, place, what, 0, most, above=positive)
-        size = value.arguments[0] if isinstance(value, Draw) else value
-        if isinstance(size, Const) and 0 < size.value < SMALLEST_NUMBER:
-            raise self.report.out_of_range(
-                "this number is too small", place, f"the limit is {SMALLEST_NUMBER:g}"
-            )
+
+        def check() -> None:
+            check_range(self.report, value, place, what, 0, most, above=positive)
+            if finite and _can_be_infinite(value):
+                raise self.report.out_of_range(f"{what} cannot be infinite", place)
+            size = value.arguments[0] if isinstance(value, Draw) else value
+            if isinstance(size, Const) and 0 < size.value < SMALLEST_NUMBER:
+                hint = f"the limit is {SMALLEST_NUMBER:g}"
+                raise self.report.out_of_range("this number is too small", place, hint)
+
+        if isinstance(value, Const) or not any(islice(parts(value), _QUICK_PARTS, None)):
+            check()
+        elif not self.report.unreachable:
+            self._put_off.append(check)
+
+    def check_large_values(self) -> None:
+        """These checks are slow, so they wait until the model is known to be within its limits."""
+        for check in self._put_off:
+            with suppress(Invalid):
+                check()
 
     @recovering(_STAND_IN)
     def time(self, expression: Expression, what: str, *, may_be_infinite: bool = False) -> Value:
@@ -67,9 +89,7 @@ class Expect:
         value = unscheduled(self.report, quantity, expression.place)
         if may_be_infinite and value == NEVER:
             return value
-        self.check_size(value, expression.place, what)
-        if not may_be_infinite and quantity.size > 1 and _can_be_infinite(value):
-            raise self.report.out_of_range(f"{what} cannot be infinite", expression.place)
+        self.check_size(value, expression.place, what, finite=not may_be_infinite)
         if quantity.plain and isinstance(value, Const) and value.value > 0:
             return Draw("exponential", (value,))
         return value
@@ -118,7 +138,7 @@ class Expect:
     ) -> float:
         place = expression.place
         number = self.fixed_number(self.quantity(expression, NUMBER, what).value, place, what)
-        self.counted.update(self.evaluator.mentioned)
+        self.evaluator.counted.update(self.evaluator.params_in(expression))
         if not (may_be_infinite and number == math.inf):
             number = whole_number(self.report, number, place, what)
             check_range(self.report, Const(number), place, what, least, most)
@@ -129,8 +149,6 @@ class Expect:
         """A number of passes, which may be fractional or random."""
         value = self.value(expression, NUMBER, what)
         self.check_size(value, expression.place, what, most=COUNT)
-        if _can_be_infinite(value):
-            raise self.report.out_of_range(f"{what} cannot be infinite", expression.place)
         return value
 
     @recovering(_STAND_IN)

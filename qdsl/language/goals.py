@@ -46,4 +46,8 @@ def _metric(expect: Expect, metrics: MetricNames, written: Reference) -> MetricI
     try:
         return metrics.resolve(written.name.text + member + written.path)
     except UnknownMetric as error:
+        name = written.name.text
+        if name in expect.evaluator.declared.of_kind("workload") and name not in metrics.model.workload_named:
+            message = f"workload '{name}' has no jobs, so this goal cannot be judged"
+            raise expect.report.error(message, written.place) from None
         raise expect.report.error(error.message, written.place, error.hint) from None

@@ -1,12 +1,11 @@
 """The names that a model declares, and the per-job values that its steps can see."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from qdsl.ir.naming import did_you_mean, listed
+from qdsl.language.quantity import Quantity
 from qdsl.language.report import Invalid, Report
 from qdsl.language.syntax import Name, Statement
 from qdsl.limits import NAME_LENGTH
@@ -114,10 +113,10 @@ class Declarations(Namespace[Statement]):
         )
 
 
-class JobScope(Namespace["Quantity | None"]):
+class JobScope(Namespace[Quantity | None]):
     """The `let`s and trace columns in sight. None stands for a value that had an error."""
 
-    def __init__(self, columns: Columns | None = None) -> None:
+    def __init__(self, columns: "Columns | None" = None) -> None:
         super().__init__()
         self.columns = columns
         self.ended: set[str] = set()

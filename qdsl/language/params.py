@@ -1,23 +1,23 @@
 """Evaluates params in the order that they depend on each other, with the caller's overrides."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from numbers import Real
+from typing import cast
 
 from qdsl.errors import ModelError, UsageError, printable
-from qdsl.ir.describe import dimension_words
+from qdsl.ir.describe import describe, dimension_words
 from qdsl.ir.model import Param
 from qdsl.ir.naming import did_you_mean, listed, match_name
 from qdsl.ir.values import Const
 from qdsl.language.evaluate import Evaluator
-from qdsl.language.names import TIME_UNITS
 from qdsl.language.quantity import Quantity
 from qdsl.language.ranges import is_whole
 from qdsl.language.reading import read_expression
 from qdsl.language.report import Invalid, bad_text
-from qdsl.language.syntax import Document, Expression, Number, Reference, inner_expressions
-from qdsl.units import NUMBER, UNITS
+from qdsl.language.syntax import Document, Expression, Number
+from qdsl.units import NUMBER
 
 
 class Params:
@@ -26,9 +26,10 @@ class Params:
         self.report = evaluator.report
         self.declarations = evaluator.declared.of_kind("param")
         self._overrides = {self._name(name): _override(name, value) for name, value in overrides.items()}
-        self._uses = {name: self._params_in(name) for name in self.declarations}
-        self._can_count: set[str] = set()
         evaluator.params = dict.fromkeys(self.declarations)
+        self._uses = {name: self._params_in(name) for name in self.declarations}
+        self._from_text = {self._name(name) for name, value in overrides.items() if isinstance(value, str)}
+        self._can_count: set[str] = set()
         for name in self._in_order():
             with suppress(Invalid):
                 evaluator.params[name] = quantity = self._evaluate(name)
@@ -44,15 +45,7 @@ class Params:
 
     def _params_in(self, name: str) -> list[str]:
         written = [self.declarations[name].operand, *self._overrides.get(name, ())[1:]]
-        return [
-            match
-            for expression in written
-            for part in inner_expressions(expression)
-            if isinstance(part, Reference) and part.name.text not in TIME_UNITS
-            for match in self.evaluator.declared.matches(part.name.text)
-            if match in self.declarations
-            and (match == part.name.text or part.name.text not in UNITS or match != name)
-        ]
+        return [used for expression in written for used in self.evaluator.params_in(expression)]
 
     def _in_order(self) -> Iterator[str]:
         """Each param after those that it uses. A chain may be too long for recursion."""
@@ -111,18 +104,21 @@ class Params:
         if declared is None or declared.free:
             return quantity._replace(free=quantity.dimension == NUMBER)
         if quantity.dimension == NUMBER and declared.dimension != NUMBER:  # a bare number is in base units
+            if name in self._from_text and isinstance(quantity.value, Const) and not quantity.free:
+                taken = describe(quantity.value, declared.dimension)
+                self.report.note(f"{name}={document.text} has no unit, so it is taken as {taken}", None)
             return quantity._replace(dimension=declared.dimension, free=False)
         if declared.dimension not in (NUMBER, quantity.dimension):
             wanted, found = dimension_words(declared.dimension), dimension_words(quantity.dimension)
             raise UsageError(printable(f"param '{name}' is {wanted}, but {document.text} is {found}"))
         return quantity
 
-    def to_ir(self, counted: Iterable[str]) -> tuple[Param, ...]:
-        """`counted` are the params that stand in a value that must be whole; so do those that they use."""
-        reaching = list(counted)
+    def to_ir(self) -> tuple[Param, ...]:
+        """A param is whole if it reaches a count, perhaps through other params, and is declared whole."""
+        reaching = list(self.evaluator.counted)
         seen = set(reaching)
         for name in reaching:
-            reaching += [used for used in self._uses[name] if used not in seen]
+            reaching += set(self._uses[name]) - seen
             seen.update(self._uses[name])
         params = []
         for name, quantity in self.evaluator.params.items():
@@ -145,6 +141,6 @@ def _override(name: str, value: object) -> tuple[Document, Expression]:
         raise UsageError(
             printable(f"param '{name}' takes a number, or a text such as \"5 ms\", not {value!r:.40}")
         )
-    number = math.inf if value == math.inf else float(min(1e308, max(-1e308, value)))
+    number = math.inf if value == math.inf else float(min(1e200, max(-1e200, cast(float, value))))
     text = f"{number:g}"
     return Document(text, name), Number((0, len(text)), number)

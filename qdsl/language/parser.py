@@ -1,4 +1,4 @@
-"""The LALR parser for grammar/qdsl.lark. Building its tables takes longer than a solve, so they are cached."""
+"""The LALR parser for grammar/qdsl.lark. Its tables are cached: building them outlasts a solve."""
 
 import hashlib
 import io
@@ -21,7 +21,7 @@ def parser() -> lark.Lark:
 
 
 def load_parser(folder: Path | None) -> lark.Lark:
-    """The parser, from a cache in `folder` if a sound one is there. Otherwise build it, and try to save it."""
+    """The parser, from a sound cache in `folder` if there is one. Otherwise build it, and try to save it."""
     grammar = _grammar_path().read_text(encoding="utf-8")
     if folder is None:
         return _build(grammar)

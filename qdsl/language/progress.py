@@ -19,15 +19,15 @@ from qdsl.ir.steps import (
     blocks,
     walk,
 )
-from qdsl.ir.values import ONE, ZERO, Const, Value
-from qdsl.language.ranges import CHANCE_TOLERANCE, reached
+from qdsl.ir.values import ONE, ZERO, Const
+from qdsl.language.ranges import CHANCE_TOLERANCE, is_always_zero, reached
 from qdsl.language.report import Report
 from qdsl.language.usage import Use, amount_of, resource_of, size_of
 
 
 def check_progress(report: Report, model: Model, workload: Workload) -> None:
     source = workload.source
-    if not isinstance(source, Users) or not _is_zero(source.think):
+    if not isinstance(source, Users) or not is_always_zero(source.think):
         return
     classes = [each for each in workload.classes if each.share > 0]
     if not any(_may_take_time(each.steps) for each in classes):
@@ -37,13 +37,9 @@ def check_progress(report: Report, model: Model, workload: Workload) -> None:
     for step in (step for each in classes for step in _first_uses(each.steps)):
         name = resource_of(step)
         if _can_refuse(model, model.node_named.get(name) or model.pool_named[name]):
-            message = f"a user of '{workload.name}' who is turned away by '{name}' would come back at once, endlessly"
-            report.error(message, step.span, "give the workload a 'think' time")
+            message = f"a user whom '{name}' turns away would come back at once, endlessly"
+            report.error(message, step.span, f"give '{workload.name}' a 'think' time")
             return
-
-
-def _is_zero(value: Value) -> bool:
-    return max(reached(value)) <= 0
 
 
 def _possible_blocks(step: Step) -> list[Steps]:
@@ -53,13 +49,13 @@ def _possible_blocks(step: Step) -> list[Steps]:
             block for chance, block in zip(step.chances, step.branches, strict=True) if chance != ZERO
         ]
         return possible + [step.otherwise] * (taken < 1 - CHANCE_TOLERANCE)
-    return [] if isinstance(step, Repeat) and _is_zero(step.count) else list(blocks(step))
+    return [] if isinstance(step, Repeat) and is_always_zero(step.count) else list(blocks(step))
 
 
 def _may_take_time(steps: Steps) -> bool:
     for step in steps:
         if isinstance(step, Visit | Wait | Fork):
-            if not _is_zero(step.time) and not (isinstance(step, Visit) and _is_zero(step.times)):
+            if not is_always_zero(step.time) and not (isinstance(step, Visit) and is_always_zero(step.times)):
                 return True
         elif isinstance(step, Parallel):
             if sum(not _may_take_time(branch) for branch in step.branches) < step.join:
@@ -72,7 +68,7 @@ def _may_take_time(steps: Steps) -> bool:
 def _always_takes_time(step: Step) -> bool:
     """Whether every way through the step meets a time that is not always 0."""
     if isinstance(step, Visit | Wait | Fork):
-        return not _is_zero(step.time) and (not isinstance(step, Visit) or reached(step.times)[0] >= 1)
+        return not is_always_zero(step.time) and (not isinstance(step, Visit) or reached(step.times)[0] >= 1)
     slow = [any(map(_always_takes_time, block)) for block in _possible_blocks(step)]
     if isinstance(step, Parallel):
         return slow.count(False) < step.join
@@ -84,7 +80,7 @@ def _always_takes_time(step: Step) -> bool:
 def _first_uses(steps: Steps) -> Iterator[Use]:
     """The steps at which a job can ask for a node or a pool before any time has passed."""
     for step in steps:
-        if isinstance(step, Use) and not (isinstance(step, Visit) and _is_zero(step.times)):
+        if isinstance(step, Use) and not (isinstance(step, Visit) and is_always_zero(step.times)):
             yield step
         for block in _possible_blocks(step):
             yield from _first_uses(block)
@@ -96,7 +92,7 @@ def _first_uses(steps: Steps) -> Iterator[Use]:
 
 def _can_refuse(model: Model, resource: Node | Pool) -> bool:
     """Whether it can be so full that an arrival is dropped, or abandons at once."""
-    places = 0.0 if resource.patience is not None and _is_zero(resource.patience) else resource.queue
+    places = 0.0 if resource.patience is not None and is_always_zero(resource.patience) else resource.queue
     if places == math.inf:
         return False
     jobs, single = 0.0, True

@@ -2,13 +2,28 @@
 
 import math
 
-from qdsl.ir.values import Const, JobValue, NodeState, Operation, Pick, Value, is_random, parts
+from qdsl.ir.arithmetic import apply
+from qdsl.ir.values import (
+    Const,
+    Draw,
+    Empirical,
+    JobValue,
+    Mix,
+    NodeState,
+    Operation,
+    Pick,
+    Value,
+    is_random,
+    parts,
+)
 from qdsl.language.report import Report
 from qdsl.language.syntax import Place
 from qdsl.limits import LARGEST_NUMBER
 
 CHANCE_TOLERANCE = 1e-9
 _WHOLE_TOLERANCE = 1e-12
+_FROM_ZERO = ("exponential", "erlang", "gamma", "lognormal", "weibull", "hyperexp")
+_ROUNDINGS = ("floor", "ceil")
 
 
 def percent(fraction: float) -> str:
@@ -23,14 +38,50 @@ def reached(value: Value) -> tuple[float, float]:
     """
     if isinstance(value, Const):
         return value.value, value.value
+    if isinstance(value, Operation) and value.operator in _ROUNDINGS:
+        # The ends of a continuous range are never drawn: floor(uniform(1, 5)) is at most 4.
+        low, high = reached(value.operands[0])
+        low, high = float(apply("floor", low)), float(apply("ceil", high))
+        return (low, high - 1) if value.operator == "floor" else (low + 1, high)
+    if isinstance(value, Draw) and value.family in _FROM_ZERO and _has_positive_mean(value):
+        return 0.0, math.inf
     from qdsl.ir.bounds import highest, lowest
 
     for part in parts(value):
         if isinstance(part, JobValue | Pick | NodeState) or (
-            isinstance(part, Operation) and part.operator in ("^", "table")
+            isinstance(part, Operation) and part.operator in ("^", "table", *_ROUNDINGS)
         ):
             return highest(value), lowest(value)
     return lowest(value), highest(value)
+
+
+def _has_positive_mean(draw: Draw) -> bool:
+    return isinstance(draw.arguments[0], Const) and draw.arguments[0].value > 0
+
+
+def is_always_zero(value: Value) -> bool:
+    if isinstance(value, Const):
+        return value.value == 0
+    if isinstance(value, Draw) and _has_positive_mean(value):
+        return False
+    from qdsl.ir.bounds import highest
+
+    return highest(value) <= 0
+
+
+def is_always_whole(value: Value) -> bool:
+    match value:
+        case Const(number):
+            return is_whole(number)
+        case Mix(_, values) | Operation("+" | "-" | "*" | "min" | "max", values):
+            return all(map(is_always_whole, values))
+        case Operation("table", (_, *entries)):
+            return all(map(is_always_whole, entries))
+        case Empirical(samples):
+            return all(map(is_whole, samples))
+        case Operation("floor" | "ceil") | Draw("geometric") | Pick():
+            return True
+    return False
 
 
 def check_range(
@@ -48,16 +99,12 @@ def check_range(
     low, high = reached(value)
     is_constant = isinstance(value, Const)
     if low < least or (above and low == least and is_constant):
-        if above:
-            rule = f"must be above {least:g}"
+        if above or least:
+            rule = f"must be {'above' if above else 'at least'} {least:g}"
+            found = f", not {low:g}" if is_constant else ", but this can be less"
         else:
-            rule = f"must be at least {least:g}" if least else "cannot be negative"
-        found = (
-            ("" if least == 0 and not above else f", not {low:g}") if is_constant else ", and this one can be"
-        )
-        if not is_constant and (least or above):
-            found += " less"
-        if not is_constant and not hint and not above:
+            rule, found = "cannot be negative", "" if is_constant else ", but this one can be"
+        if not (is_constant or hint or above):
             hint = f"to cut it off, write max({least:g}, ...)"
         raise report.out_of_range(f"{what} {rule}{found}", place, hint)
     if high > most and (high < math.inf or is_constant or low == math.inf):

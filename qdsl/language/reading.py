@@ -1,7 +1,7 @@
 """From a file or a string to its syntax tree."""
 
-from collections import deque
-from itertools import chain, repeat
+import re
+from itertools import chain, islice, repeat
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,14 @@ from lark import Token, UnexpectedCharacters, UnexpectedToken
 from qdsl.errors import located
 from qdsl.files import text as text_files
 from qdsl.language.builder import TooDeep, token_place
+from qdsl.language.memory import without_collection
 from qdsl.language.parser import parser
 from qdsl.language.syntax import Document, Expression, Syntax
 from qdsl.language.tokens import meaning, statement_tokens
-from qdsl.limits import MODEL_BYTES, NAME_LENGTH, NESTING
+from qdsl.limits import MODEL_BYTES, MODEL_TOKENS, NAME_LENGTH, NESTING
 
 _NOTHING = Token("$END", "")
+_DEEPEST_STACK = 30 * NESTING  # stops `- - - ...` and `2^2^2^...`, which nest without brackets
 
 
 def read_file(path: str | PathLike[str]) -> Syntax:
@@ -26,7 +28,8 @@ def read_file(path: str | PathLike[str]) -> Syntax:
 def read_text(text: str, file: str = "<text>", folder: str | PathLike[str] | None = None) -> Syntax:
     """Parse a model. Its data files lie relative to `folder`, by default the working folder."""
     document = _document(text, file)
-    return Syntax(document, Path(folder or ".").absolute(), _parse(document, "model"))
+    with without_collection(text):
+        return Syntax(document, Path(folder or ".").absolute(), _parse(document, "model"))
 
 
 def read_expression(text: str, file: str) -> tuple[Document, Expression]:
@@ -38,13 +41,21 @@ def read_expression(text: str, file: str) -> tuple[Document, Expression]:
 def _document(text: str, file: str) -> Document:
     if len(text) > MODEL_BYTES:
         raise located(f"{file} is too long", None, f"the limit is {MODEL_BYTES:,} characters")
+    if len(text) > MODEL_TOKENS and _has_too_many_tokens(text):
+        raise located(f"{file} is too long", None, f"the limit is {MODEL_TOKENS:,} words, numbers and signs")
     return Document(text_files.tidy(text), file)
 
 
+def _has_too_many_tokens(text: str) -> bool:
+    """A rough count, many times as quick as the parser."""
+    tokens = re.finditer(r"[\w.]+|\S", re.sub("#[^\r\n]*", "", text))
+    return next(islice(tokens, MODEL_TOKENS, None), None) is not None
+
+
 def _parse(document: Document, start: str) -> Any:
-    machine = parser().parse_interactive(document.text, start)
+    machine: Any = parser().parse_interactive(document.text, start)
     tokens = chain(statement_tokens(machine.lexer_thread.lex(None)), repeat(_NOTHING))
-    behind: deque[Token] = deque(maxlen=3)
+    statement: list[Token] = []
     try:
         token, following = next(tokens), next(tokens)
         while True:
@@ -53,9 +64,14 @@ def _parse(document: Document, start: str) -> Any:
             if token.type == "NAME":
                 _check_name(document, token)
             result = machine.feed_token(token)
+            if len(machine.parser_state.state_stack) > _DEEPEST_STACK:
+                raise TooDeep(token_place(token))
             if token.type == "$END":
                 return result
-            behind.append(token)
+            if token.type in ("_END", "LBRACE", "RBRACE"):
+                statement.clear()
+            else:
+                statement.append(token)
             token, following = following, after
     except TooDeep as error:
         hint = f"the limit is {NESTING} levels"
@@ -67,7 +83,7 @@ def _parse(document: Document, start: str) -> Any:
     except UnexpectedToken as error:
         from qdsl.language.syntax_errors import misplaced_token
 
-        raise misplaced_token(document, list(behind), error.token, following, error.expected) from None
+        raise misplaced_token(document, statement, error.token, following, error.expected) from None
 
 
 def _check_name(document: Document, name: Token) -> None:

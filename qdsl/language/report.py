@@ -10,6 +10,7 @@ from qdsl.limits import REPORTED_ERRORS
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_StandIn = TypeVar("_StandIn")
 
 
 class Invalid(Exception):
@@ -17,13 +18,13 @@ class Invalid(Exception):
 
 
 def recovering(
-    stand_in: _Result,
-) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
+    stand_in: _StandIn,
+) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result | _StandIn]]:
     """Return a stand-in for what is invalid, so that the rest of the model is still checked."""
 
-    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    def decorate(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result | _StandIn]:
         @wraps(function)
-        def recover(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        def recover(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result | _StandIn:
             try:
                 return function(*arguments, **keywords)
             except Invalid:

@@ -34,7 +34,6 @@ class Resource:
         self.name = declaration.target.name.text
         self.is_pool = declaration.keyword == "pool"
         self.settings: dict[str, Setting] = {}
-        self.params_in: dict[str, list[str]] = {}
         self.values: dict[str, Any] = {}
 
     def build(self) -> Node | Pool | None:
@@ -62,9 +61,8 @@ class Resource:
         self.settings = collect_settings(self.report, self.declaration.body, allowed, f"a {kind}")
         evaluator = self.expect.evaluator
         for name, setting in self.settings.items():
-            evaluator.node_setting, evaluator.mentioned = "" if self.is_pool else name, []
+            evaluator.node_setting = "" if self.is_pool else name
             self.values[name] = self._value(name, setting.value)
-            self.params_in[name] = evaluator.mentioned
         evaluator.node_setting = ""
         if self.is_pool and "size" not in self.settings and len(self.settings) == len(self.declaration.body):
             self.report.error(f"pool '{self.name}' needs a size", self.declaration.place, "add { size = 8 }")
@@ -121,9 +119,12 @@ class Resource:
             if name in self.settings:
                 self.report.error(f"'{name}' has no effect {reason}", self.settings[name].name.place, hint)
 
+    def params_in(self, name: str) -> list[str]:
+        return self.expect.evaluator.params_in(self.settings[name].value) if name in self.settings else []
+
     def _is_literal(self, name: str) -> bool:
-        """A param may pass through a value that switches a feature off, so only a literal does so for good."""
-        return not self.params_in.get(name)
+        """A param may pass through a value that switches a feature off. Only a literal does so for good."""
+        return not self.params_in(name)
 
     def _checked_pool(self, pool: Pool) -> Pool:
         if pool.size == math.inf:

@@ -54,7 +54,8 @@ def _stage(compiler: StepCompiler, stage: Statement, indices: Namespace[int]) ->
         report.error(
             "a step cannot follow 'next'", body[-1].place, "put the 'next' lines last in their stage"
         )
-    steps = compiler.block(body)
+    in_sight = len(compiler.job.meanings)
+    steps = compiler.statements(body)
     chances: dict[int, float] = {}
     failures = report.failures
     for move in moves:
@@ -68,6 +69,7 @@ def _stage(compiler: StepCompiler, stage: Statement, indices: Namespace[int]) ->
         elif chance > 0:
             index = indices.meanings[matches[0]]
             chances[index] = chances.get(index, 0.0) + chance
+    compiler.job.keep_first(in_sight)
     total = math.fsum(chances.values())
     if total > 1 + CHANCE_TOLERANCE and report.failures == failures:
         hint = "'next' with no chance is 100%" if not all(move.value for move in moves) else ""

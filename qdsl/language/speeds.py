@@ -13,7 +13,7 @@ from qdsl.language.report import Report
 from qdsl.language.syntax import Expression, Place, Setting
 from qdsl.units import NUMBER
 
-_MOST_JOBS_TRIED = 1000
+_MOST_JOBS_TRIED = 200
 
 
 def read_speed(expect: Expect, written: Expression) -> Value | Schedule:
@@ -62,7 +62,7 @@ def check_speed_and_power(report: Report, node: Node, settings: Mapping[str, Set
 
 
 def _checked_speeds(report: Report, node: Node, place: Place) -> Floats:
-    """The speeds at which the node is sure to be able to run. Those at more jobs are left to the back ends."""
+    """The speeds that the node is sure to reach. Those at more jobs are left to the back ends."""
     room = node.queue + (node.concurrency if node.discipline in ("ps", "rr") else node.servers)
     depends = uses_node_state(node.speed)
     jobs = np.arange(1.0, 1 + max(1, int(min(room, _MOST_JOBS_TRIED))) if depends else 2)

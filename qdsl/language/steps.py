@@ -1,5 +1,6 @@
 """The steps of a workload."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TypeVar
@@ -7,11 +8,11 @@ from typing import TypeVar
 from qdsl.errors import Span
 from qdsl.ir.model import Node, Pool
 from qdsl.ir.steps import Hold, Let, Repeat, Steps, Visit, Wait
-from qdsl.ir.values import ONE, Const, JobValue, Value
+from qdsl.ir.values import ONE, Const, Draw, JobValue, Value
 from qdsl.language.expect import Expect
 from qdsl.language.names import JobScope, check_not_a_unit
 from qdsl.language.quantity import Quantity, unscheduled
-from qdsl.language.ranges import check_range, whole_number
+from qdsl.language.ranges import is_always_whole, reached, whole_number
 from qdsl.language.report import Invalid, recovering
 from qdsl.language.settings import collect_settings
 from qdsl.language.syntax import Block, Expression, Name, Place, Reference, Setting, Statement
@@ -51,13 +52,17 @@ class StepCompiler:
         return self.report.document.span(statement.place)
 
     def block(self, block: Block) -> Steps:
+        in_sight = len(self.job.meanings)
+        steps = self.statements(block)
+        self.job.keep_first(in_sight)
+        return steps
+
+    def statements(self, block: Block) -> Steps:
+        """The steps of a block, whose `let`s stay in sight."""
         if not block:
             return ()
-        job, in_sight = self.job, len(self.job.meanings)
         with self.deeper(block[0].place):
-            steps = tuple(step for statement in block for step in self._statement(statement))
-        job.keep_first(in_sight)
-        return steps
+            return tuple(step for statement in block for step in self._statement(statement))
 
     @contextmanager
     def deeper(self, place: Place, levels: int = 1) -> Iterator[None]:
@@ -101,14 +106,20 @@ class StepCompiler:
             return None
         what = "a member's number"
         member = self.expect.value(index, NUMBER, what)
-        self.expect.counted.update(self.evaluator.mentioned)
+        self.evaluator.counted.update(self.evaluator.params_in(index))
         if group is None:
             return None
         if group.members is None:
             raise self.report.error(f"'{group.name}' is not a group", index.place, "leave out the [ ]")
         if isinstance(member, Const):
             member = Const(whole_number(self.report, member.value, index.place, what))
-        check_range(self.report, member, index.place, f"a member of '{group.name}'", 1, group.members)
+        elif isinstance(member, Draw) and not is_always_whole(member):
+            raise self.report.error(f"{what} must be whole", index.place, "round it with ceil()")
+        low, high = reached(member)
+        if low < 1 or high > group.members:
+            missing = low if low < 1 else high if high < math.inf else group.members + 1
+            message = f"'{group.name}' has no member {missing:g}"
+            raise self.report.out_of_range(message, index.place, f"they count from 1 to {group.members:,}")
         return member
 
     def _visit(self, statement: Statement) -> Steps:

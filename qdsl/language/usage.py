@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from qdsl.ir.describe import describe
 from qdsl.ir.model import Model, Node, Pool
 from qdsl.ir.steps import Fork, Hold, Visit, Wait, walk
-from qdsl.ir.values import ONE, Const, Draw, Empirical, Mix, Operation, Value
-from qdsl.language.ranges import is_whole, reached
+from qdsl.ir.values import ONE, Const, Value
+from qdsl.language.ranges import is_always_whole, is_whole, reached
 from qdsl.language.report import Report
 from qdsl.language.resources import Resource
 from qdsl.language.steps import StepCompiler
@@ -89,23 +89,9 @@ def _check_count(
             hint = f"a fraction needs steps that say {'hold AMOUNT of' if declared.is_pool else 'using'}"
             place = declared.settings[name].value.place
             compiler.report.error(f"'{name}' must be a whole number, not {size:.12g}", place, hint)
-    elif not all(_is_always_whole(amount_of(step)) for step in uses):
+    elif not all(is_always_whole(amount_of(step)) for step in uses):
         return
-    compiler.expect.counted.update(declared.params_in[name])
-
-
-def _is_always_whole(amount: Value) -> bool:
-    if isinstance(amount, Const):
-        return is_whole(amount.value)
-    if isinstance(amount, Mix):
-        return all(map(_is_always_whole, amount.arms))
-    if isinstance(amount, Operation) and amount.operator in ("+", "-", "*", "min", "max", "table"):
-        return all(map(_is_always_whole, amount.operands[amount.operator == "table" :]))
-    if isinstance(amount, Empirical):
-        return all(map(is_whole, amount.samples))
-    return (isinstance(amount, Operation) and amount.operator in ("floor", "ceil")) or (
-        isinstance(amount, Draw) and amount.family == "geometric"
-    )
+    compiler.evaluator.counted.update(declared.params_in(name))
 
 
 def _check_swap(report: Report, declared: Resource, pool: Pool, holds: Sequence[Use]) -> None:

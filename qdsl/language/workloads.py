@@ -8,7 +8,7 @@ from qdsl.ir.naming import listed
 from qdsl.ir.values import ZERO, Const, Draw, Schedule
 from qdsl.language.expect import Expect
 from qdsl.language.names import JobScope
-from qdsl.language.ranges import CHANCE_TOLERANCE, percent, reached
+from qdsl.language.ranges import CHANCE_TOLERANCE, is_always_zero, percent
 from qdsl.language.report import Invalid, recovering
 from qdsl.language.settings import collect_settings
 from qdsl.language.steps import StepCompiler
@@ -39,7 +39,7 @@ def compile_workload(compiler: StepCompiler, declaration: Statement) -> Workload
     else:
         source = _source(expect, settings)
         classes = _classes(compiler, declaration, JobScope(), 0, priority)
-    return source and Workload(name, source, classes, deadline, span=compiler.span(declaration))
+    return Workload(name, source, classes, deadline, span=compiler.span(declaration)) if source else None
 
 
 def has_jobs(workload: Workload) -> bool:
@@ -87,7 +87,7 @@ def _source(expect: Expect, settings: dict[str, Setting]) -> Source | None:
         time = expect.time(setting.value, "'interarrival'")
         if isinstance(time, Draw) and time.family == "exponential" and isinstance(time.arguments[0], Const):
             return Arrivals(Const(1 / time.arguments[0].value), span=span(setting.place))
-        if max(reached(time)) == 0:
+        if is_always_zero(time):
             raise expect.report.error("'interarrival' cannot always be 0", setting.value.place)
         return Interarrival(time, span=span(setting.place))
     return None
