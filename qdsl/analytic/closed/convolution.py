@@ -106,7 +106,9 @@ def _by_mean_values(centers: Sequence[Center], delays: tuple[float, ...], users:
 
 def _inflated(centers: Sequence[Center], workloads: int) -> tuple[Floats, Floats]:
     """Single servers as the closed workloads see them: slowed by the open load."""
-    demands = np.reshape([np.divide(center.demands, center.spare_rate) for center in centers], (-1, workloads))
+    demands = np.reshape(
+        [np.divide(center.demands, center.spare_rate) for center in centers], (-1, workloads)
+    )
     return np.ascontiguousarray(demands.T), np.array([float(center.members) for center in centers])
 
 
@@ -156,17 +158,25 @@ def _convolve(
 ) -> tuple[Lattice, Floats, list[_Part]]:
     lattice = Lattice(users)
     constants = _simple_constants(lattice, delays, [center for center in centers if center.is_simple])
-    tables = {at: occupancy(center, lattice.length) for at, center in enumerate(centers) if not center.is_simple}
+    tables = {
+        at: occupancy(center, lattice.length) for at, center in enumerate(centers) if not center.is_simple
+    }
     parts = {}
     if tables:
         factors = [_factor(centers[at], table.weights, centers[at].members) for at, table in tables.items()]
-        for (at, table), others in zip(tables.items(), _without_each(lattice, constants, factors), strict=True):
+        for (at, table), others in zip(
+            tables.items(), _without_each(lattice, constants, factors), strict=True
+        ):
             center = centers[at]
             rest = lattice.times_series(others, *_factor(center, table.weights, center.members - 1))
             own = (table.weights - table.weights[0])[lattice.totals]
             parts[at] = _Part(own + lattice.arrangements(np.array(center.demands)), rest, table.times)
         constants = lattice.times_series(others, *factors[-1])
-    return lattice, constants, [parts.get(at) or _Part(np.empty(0), constants, None) for at in range(len(centers))]
+    return (
+        lattice,
+        constants,
+        [parts.get(at) or _Part(np.empty(0), constants, None) for at in range(len(centers))],
+    )
 
 
 _remembered = lru_cache(maxsize=4)(_convolve)

@@ -1,0 +1,1 @@
+"""Approximate mean value analysis, in which every kind of station can stand beside every other."""

@@ -1,0 +1,110 @@
+"""What a job meets at a node with several servers, given only the mean number of jobs that it finds.
+
+The jobs found are taken to be distributed as in a birth-death queue with a finite source, at whatever
+arrival rate gives that mean. So no probability comes from a subtraction, and the node can never do more
+work than its servers. The source is as large as the rest of the network is elastic.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qdsl.analytic.closed.approximate.streams import Indices, State, Streams
+from qdsl.ir.arithmetic import Floats
+
+_TINY = 1e-280
+# Points of a curve lie at most this many standard deviations apart.
+_SPACING = 0.2
+_REFINEMENTS = 12
+
+
+class Curve(NamedTuple):
+    """By rising mean of jobs `found`: the times per unit of work, the busy servers and the chance that all are."""
+
+    found: Floats
+    serving: Floats
+    lost: Floats
+    waiting: Floats
+    busy: Floats
+    full: Floats
+    last_rate: float
+
+    def times(self, found: Floats) -> tuple[Floats, Floats]:
+        """The serving and the lost time per unit of work."""
+        return np.interp(found, self.found, self.serving), along(
+            found, self.found, self.lost, 1 / self.last_rate
+        )
+
+
+def along(found: Floats, known: Floats, times: Floats, slope: float) -> Floats:
+    """Interpolate a time that grows like a power at first, and with this slope past the last point."""
+    logs = np.interp(np.log(np.maximum(found, _TINY)), np.log(known), np.log(np.maximum(times, _TINY)))
+    return np.asarray(
+        np.exp(logs) * np.minimum(found / known[0], 1) + slope * np.maximum(found - known[-1], 0)
+    )
+
+
+class Source(NamedTuple):
+    """With j jobs present, others arrive in proportion to `size` - j. No job finds more than `most`."""
+
+    size: float
+    most: float
+
+
+def source_of(streams: Streams, state: State, own: slice | Indices, variances: Floats) -> Source:
+    """The source of some streams of one station. `variances` are those of all streams' jobs."""
+    closed, rates = streams.closed[own], state.throughputs[streams.owner[own]] * streams.visits[own]
+    work = rates * np.maximum(streams.mean[own], _TINY)
+    owners = np.unique(streams.owner[own][closed])
+    elsewhere = streams.by_owner(variances) + state.throughputs * streams.pauses
+    slack = max(0.0, elsewhere[owners].sum() - variances[own][closed].sum())
+    jobs, others = state.jobs[own].sum(), streams.crowd(own) - 1
+    if closed.all():
+        return Source(max(others, jobs + slack - 1), others)
+    return Source(
+        jobs + max(slack, 1.0) * work.sum() / max(work[closed].sum(), 1e-9 * work.sum(), _TINY), math.inf
+    )
+
+
+def job_variances(streams: Streams, state: State) -> Floats:
+    """The variance that each stream's jobs would have in an open network: Poisson, but for the queue."""
+    queued = np.maximum(state.jobs - state.busy, 0)
+    return np.asarray(state.jobs + queued * (1 + streams.at_station(queued)))
+
+
+def finite_source_curve(rates: Floats, servers: float, in_service: float, source: Source) -> Curve:
+    """`rates` is the work done with 1, 2, ... jobs, and its last entry holds beyond."""
+    settled = max(len(rates), in_service if in_service < math.inf else 0)
+    reach = settled + 20 * math.sqrt(settled) + 100
+    jobs = np.arange(max(1, math.floor(min(source.most, math.ceil(source.size), reach))) + 1.0)
+    rate = np.take(rates, jobs.astype(np.intp), mode="clip")
+    thresholds = np.log(rate[:-1] / np.maximum(source.size - jobs[:-1], 1e-9))
+    weights = np.append(0.0, -np.cumsum(thresholds))
+    serving = np.minimum(jobs + 1, servers)
+    lost, waiting = jobs + 1 - serving, np.maximum(jobs + 1 - in_service, 0)
+    busy = np.minimum(jobs, servers)
+    columns = np.array(
+        [jobs, jobs**2, serving / rate, lost / rate, waiting / rate, busy, serving - busy < 1]
+    ).T
+
+    def means(tilts: Floats) -> Floats:
+        logs = weights + np.outer(tilts, jobs)
+        chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -600))
+        return np.asarray(chances @ columns / chances.sum(axis=1, keepdims=True))
+
+    tilts = np.linspace(thresholds.min() - 12, thresholds.max() + 8, 24)
+    table = means(tilts)
+    for _ in range(_REFINEMENTS):
+        spread = np.sqrt(np.maximum(table[:, 1] - table[:, 0] ** 2, 1e-6))
+        wide = np.diff(table[:, 0]) > _SPACING * np.minimum(spread[1:], spread[:-1])
+        flat = (table[1:, 3] < 1e-14) & (np.abs(np.diff(table[:, 2])) < 1e-9)
+        if not len(gaps := np.flatnonzero(wide & ~flat)):
+            break
+        middles = (tilts[gaps] + tilts[gaps + 1]) / 2
+        tilts, table = np.insert(tilts, gaps + 1, middles), np.insert(table, gaps + 1, means(middles), axis=0)
+    found, _, *rest = table.T
+    serving_times, lost_times, waiting_times, busy_servers, full = rest
+    return Curve(found, serving_times, lost_times, waiting_times, busy_servers, full, float(rate[-1]))

@@ -1,0 +1,145 @@
+"""FCFS and priority nodes without a product form: a job waits for the work that it finds ahead of it.
+
+The waiting jobs count with their mean times and those in service with their residual times. Work of higher
+priority that comes meanwhile stretches the wait (Bryant, Krzesinski, Lakshmi and Chandy). Two things set a
+closed network apart from an open one, and both shorten the wait:
+
+- Jobs of higher priority that are at the node cannot arrive there too (Eager and Lipscomb).
+- A job last left the node when no higher priority was waiting and a service was about to begin. It finds
+  the time average only as far as the node has forgotten that while the job was away.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qdsl import ir
+from qdsl.analytic.closed.approximate.curves import Curve, finite_source_curve, job_variances, source_of
+from qdsl.analytic.closed.approximate.sight import Sight
+from qdsl.analytic.closed.approximate.streams import Indices, State, Streams
+from qdsl.analytic.closed.approximate.variability import residual_factor
+from qdsl.analytic.parts import Call, Station
+from qdsl.ir import moments
+from qdsl.ir.arithmetic import Floats
+
+# The least share of a node that higher priorities are taken to leave.
+LEAST_SPARE = 1e-7
+_TINY = 1e-300
+import os
+
+P = [float(x) for x in os.environ.get("P", "1,1,1,1,1,1").split(",")]
+
+
+class OrderedNodes:
+    """All such nodes at once. Arrays are by `own` stream, or by pair of streams at one node.
+
+    `stall` is the time that preemption costs for each unit of a job's own work, as of the last `waits`.
+    """
+
+    def __init__(self, streams: Streams, stations: Sequence[Station], state: State) -> None:
+        self.streams = streams
+        spans = [np.arange(streams.span[station].start, streams.span[station].stop) for station in stations]
+        sizes = [len(span) for span in spans]
+        self.own = own = np.concatenate(spans)
+        self.arriving = np.concatenate([np.repeat(span, len(span)) for span in spans])
+        self.met = np.concatenate([np.tile(span, len(span)) for span in spans])
+        self._rows, self._columns = np.searchsorted(own, self.arriving), np.searchsorted(own, self.met)
+        self.servers = np.repeat([station.servers for station in stations], sizes)
+        self.preempts = np.repeat([station.discipline == "preemptive" for station in stations], sizes)
+        self.higher = streams.priority[self.met] < streams.priority[self.arriving]
+        self.lower = streams.priority[self.met] > streams.priority[self.arriving]
+        self.blocks = ~(self.lower & self.preempts[self._rows])
+        self.fellow = (streams.owner[self.met] == streams.owner[self.arriving]) & streams.closed[self.met]
+        mean = np.maximum(streams.mean[own], _TINY)
+        factors = np.repeat([residual_factor(streams, station, state) for station in stations], sizes)
+        seconds = [call.second for call in streams.structure.calls]
+        self.stall = np.zeros(len(own))
+        self.residual = np.minimum(streams.average(seconds)[own] / (2 * mean), 1e6 * mean) * factors
+        self.fresh = streams.average([_fresh_share(call) for call in streams.structure.calls])[own]
+        self._curves = list(self._server_curves(stations, spans, state))
+
+    def waits(self, sight: Sight, state: State, visible: Floats | float) -> Floats:
+        """`visible` scales what each pair sees, for jobs that share a pool."""
+        streams, own, met, servers = self.streams, self.own, self.met, self.servers
+        jobs, busy = (visible * each for each in sight.by_pair(state, self.arriving, met))
+        work, residual, higher = streams.mean[met], self.residual[self._columns], self.higher
+        ahead, above = self._sum(busy * self.blocks), self._sum(busy * higher)
+        full = self._full(ahead)
+        stalled = above * (self._full(ahead + 1e-4) - self._full(above)) / (ahead + 1e-4 - above)
+        stalled = np.where(servers == 1, above, stalled)
+        spare = np.maximum(1 - self._sum(state.busy[met] * higher) / servers, LEAST_SPARE)
+        queued = np.maximum(jobs - busy, 0) * ~self.lower
+        serving = busy * self.blocks * (full / np.maximum(ahead, _TINY))[self._rows]
+        # A job that is preempted has been served in part, like one in service.
+        begun = serving + np.minimum(
+            queued, busy * (self.preempts * stalled / servers / spare)[self._columns]
+        )
+
+        away = self._away(state)
+        settled = self._forgotten(
+            away, P[0] * self._sum(serving * residual) / np.maximum(full, _TINY) / servers
+        )
+        found = (queued + serving) * work + begun * (residual - work) * settled[self._rows]
+        backlog = self._sum(found * higher)
+
+        crowded = np.maximum(spare, 1 - self._overtaking(state, jobs, busy, above) / servers)
+        burst = backlog / np.maximum(self._sum(serving * higher), _TINY) / servers / crowded
+        rebuilt = self._forgotten(away, P[1] * burst * spare / crowded)
+        own_stall = streams.mean[own] * stalled * np.where(self.preempts, 1, 1 - rebuilt)
+        self.stall = self.preempts * stalled / spare / servers
+        level = self._sum(found * ~higher) + own_stall
+        return np.asarray((level / spare + rebuilt * backlog / crowded) / servers)
+
+    def _sum(self, by_pair: Floats) -> Floats:
+        return np.bincount(self._rows, by_pair, len(self.own))
+
+    def _away(self, state: State) -> Floats:
+        """The mean time from leaving a node to coming back."""
+        streams, own = self.streams, self.own
+        owner = streams.owner[own]
+        outside = np.maximum(state.users[owner] - self._sum(state.jobs[self.met] * self.fellow), 1e-9)
+        returns = state.throughputs[owner] * self._sum(
+            streams.visits[self.met] * self.fellow * self.fresh[self._columns]
+        )
+        return np.asarray(outside / np.maximum(returns, 1e-200))
+
+    def _forgotten(self, away: Floats, memory: Floats) -> Floats:
+        return np.asarray(self.fresh * away / (away + memory))
+
+    def _overtaking(self, state: State, jobs: Floats, busy: Floats, above: Floats) -> Floats:
+        """The work of higher priority that arrives while such work fills the node."""
+        users = state.users[self.streams.owner[self.met]] - self.fellow
+        during = jobs / np.clip(above / self.servers, 1e-9, 1)[self._rows]
+        free = np.clip((users - during) / np.maximum(users - jobs, 1e-9), 0, 1)
+        return self._sum(busy * self.higher * np.where(self.streams.closed[self.met], free, 1))
+
+    def _full(self, busy: Floats) -> Floats:
+        """The chance that every server is taken, when so many are on average."""
+        full = np.minimum(busy, 1)
+        for rows, curve in self._curves:
+            full[rows] = np.interp(busy[rows], curve.busy, curve.full) if curve else 0.0
+        return full
+
+    def _server_curves(
+        self, stations: Sequence[Station], spans: Sequence[Indices], state: State
+    ) -> Iterator[tuple[Indices, Curve | None]]:
+        streams, variances = self.streams, job_variances(self.streams, state)
+        for station, span in zip(stations, spans, strict=True):
+            levels = streams.priority[span] if station.discipline == "preemptive" else np.zeros(len(span))
+            for level in np.unique(levels) if station.servers > 1 else ():
+                source = source_of(streams, state, span[levels <= level], variances)
+                curve = None
+                if source.most >= station.servers:
+                    rates = np.arange(1.0, station.servers + 1)
+                    curve = finite_source_curve(rates, station.servers, station.servers, source)
+                yield np.searchsorted(self.own, span[levels == level]), curve
+
+
+def _fresh_share(call: Call) -> float:
+    """The share of a call's visits that do not follow straight on one to the same queue."""
+    if not isinstance(call.step, ir.Visit):
+        return 1.0
+    repeats = max(1.0, moments.mean_count(call.step.times))
+    return 1 - (1 - 1 / repeats) * call.share / call.station.copies

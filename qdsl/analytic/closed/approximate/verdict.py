@@ -1,0 +1,57 @@
+"""Whether a solved state can be believed: open work that is left too little room, and starved priorities."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qdsl.analytic.closed.approximate.network import Network
+from qdsl.analytic.closed.approximate.streams import State, Streams
+from qdsl.analytic.features import Feature
+from qdsl.analytic.solve import refusal
+from qdsl.errors import OverloadError
+
+_TOO_CLOSE = 0.998
+_SURELY_OVERLOADED = 1.05
+_STARVED = 0.98
+
+
+def check_open_work(network: Network, state: State) -> None:
+    """Closed workloads yield to open ones, unless they have the higher priority."""
+    streams, limits = network.streams, network.limit.copy()
+    for pool in network.pools:
+        limits[pool.span] = math.inf if pool.station.sheds else pool.slots
+    for station, span in streams.span.items():
+        opened = ~streams.closed[span]
+        if not (state.busy[span] * opened).any():
+            continue
+        lowest = np.flatnonzero(opened)[np.argmax(streams.priority[span][opened])]
+        ahead = streams.priority[span] < streams.priority[span][lowest]
+        load = state.busy[span][opened | ahead].sum() / limits[span.start]
+        stuck = state.found[span][lowest] > 1e4 * (limits[span.start] + streams.crowd(span))
+        if load > _SURELY_OVERLOADED:
+            name = streams.calls[span.start + lowest][0].chain.workload.name
+            raise OverloadError(
+                f"{station.label} is overloaded: '{name}' and the work that goes before it "
+                f"come to about {load:.0%} of what it can serve"
+            )
+        if (load > _TOO_CLOSE and (ahead.any() or station.is_pool)) or load >= 1 or stuck:
+            raise refusal(
+                streams.structure.model,
+                f"{station.label} is too close to overload to tell: its load is about {load:.0%}",
+            )
+
+
+def starvation_notes(streams: Streams, state: State) -> list[str]:
+    notes = []
+    for station, span in streams.span.items():
+        if Feature.PRIORITY in station.features:
+            priorities = streams.priority[span]
+            higher = state.busy[span][priorities < priorities.max()].sum() / station.servers
+            if higher > _STARVED:
+                notes.append(
+                    f"higher priorities keep {station.label} over {_STARVED:.0%} busy: "
+                    "the lowest is starved there, and its figures may be off by a large factor"
+                )
+    return notes
