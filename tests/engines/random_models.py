@@ -64,11 +64,12 @@ class _Writer:
                 "users = 3; think = fixed(0.3)",
             ]
         )
-        # Each setting must have an effect, so every workload can balance over every node and wait in every pool.
+        # Each setting must have an effect, so every workload can reach every node and wait in every pool.
         ends = "; ".join(f"visit {node} for 0.05" for node in self.nodes)
         ends = f"choose {{ 20% {{ {ends}; hold 2 of p0 {{ hold 0.5 of p1 {{ wait 0.1 }} }} }} }}"
         if self.dice.random() < 0.6:
-            return f"workload {name} {{ {source}; priority = {self.dice.randint(1, 3)}; {self.steps(2, 0)}; {ends} }}"
+            priority = self.dice.randint(1, 3)
+            return f"workload {name} {{ {source}; priority = {priority}; {self.steps(2, 0)}; {ends} }}"
         classes = [
             f"class c{n} {{ share = 50%; priority = {n + 1}; {self.steps(2, 0)}; {ends} }}" for n in range(2)
         ]
@@ -91,11 +92,12 @@ class _Writer:
             using = self.maybe(0.5 * (node in self.wide), "using 2", "using 0.7", "using mix(50%: 1, 50%: 2)")
             return " ".join([f"visit {node} for {time}", *self.maybe(0.2, "times 1.5"), *using])
         first, second = self.steps(depth - 1, pool), self.steps(depth - 1, pool)
+        join = dice.choice(["", "join 1", "join 1 keep"])
         blocks = [
             f"choose {{ 30% {{ {first} }} else {{ {second} }} }}",
             f"repeat geometric(1.5) {{ {first} }}",
             f"route {{ stage a {{ {first}; next b with 50% }} stage b {{ {second}; next a with 40% }} }}",
-            f"parallel {dice.choice(['', 'join 1', 'join 1 keep'])} {{ branch {{ {first} }} branch {{ {second} }} }}",
+            f"parallel {join} {{ branch {{ {first} }} branch {{ {second} }} }}",
         ]
         if pool < 2:
             blocks += [
