@@ -54,7 +54,7 @@ def grouping_error(cluster: Cluster) -> float | None:
     most = cluster.count_states().blocking / 5
     if (grouping := grouped(cluster, lambda smaller: smaller.count_states().blocking < most)) is None:
         return None
-    stand_in = grouping.at_load(cluster.load / busy_at_capacity(cluster))
+    stand_in = grouping.cluster.scaled(busy_at_capacity(grouping.cluster) / busy_at_capacity(cluster))
     _, means, rates = np.array(cluster.kinds).T
     waits = SteadyState(stand_in).wait_moment(1)[list(grouping.group)]
     return abs(rates @ (means + waits) / (rates @ (means + SteadyState(cluster).wait_moment(1))) - 1)

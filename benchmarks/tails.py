@@ -16,10 +16,12 @@ import numpy as np
 import qdsl
 from benchmarks.timing import print_table
 
-COMPLETIONS = 1_000_000
+COMPLETIONS = 4_000_000
 LOADS = (0.3, 0.6, 0.85)
 TIMES = ("fixed(1)", "erlang(1, 3)", "lognormal(1, 1)", "lognormal(1, 2)")
-METRICS = ("response.p50", "response.p90", "response.p99", "wait.p99", "response.sd")
+# Servers, amounts, and the capacity for exponential times of mean 1.
+CLUSTERS = ((6, "mix(50%: 2, 50%: 3)", 2.087), (32, "mix(60%: 1, 30%: 4, 10%: 16)", 7.835))
+METRICS = ("response", "response.p50", "response.p90", "response.p99", "wait.p99", "response.sd")
 
 
 def open_model(nodes: str, rate: float, steps: str) -> str:
@@ -32,7 +34,7 @@ def models() -> Iterator[tuple[str, str]]:
         LOADS, ("lognormal(1, 0.5)", "lognormal(1, 2)", "weibull(1, 1.5)", "pareto(1, 3.5)")
     ):
         yield "One server, no known transform", open_model("node a", load, f"visit a for {time}")
-    for load, time, servers in product(LOADS, TIMES, (2, 8)):
+    for load, time, servers in product(LOADS, (*TIMES, "hyperexp(1, 3)"), (2, 8)):
         nodes = f"node a {{ servers = {servers} }}"
         yield "Several servers, general times", open_model(nodes, load * servers, f"visit a for {time}")
     for load, time, servers in product(LOADS, TIMES, (1, 4)):
@@ -55,6 +57,17 @@ def models() -> Iterator[tuple[str, str]]:
         other = f"workload urgent {{ arrivals = {load * 4}; priority = 1; visit a for 0.5 }}"
         nodes = f"node a {{ servers = 4; discipline = {kind} }}\n{other}"
         yield "The lower priority on several servers", open_model(nodes, load, f"visit a for {time}")
+    for load, time, (servers, amounts, capacity) in product(LOADS, TIMES, CLUSTERS):
+        steps = f"visit a for {time} using {amounts}"
+        yield (
+            "Multiserver jobs, general times",
+            open_model(f"node a {{ servers = {servers} }}", load * capacity, steps),
+        )
+    for load, node in product(
+        LOADS, ("[4] { balance = round_robin }", " { discipline = rr; quantum = 0.2 }")
+    ):
+        model = open_model(f"node a{node}", load * (4 if "[" in node else 1), "visit a for lognormal(1, 1)")
+        yield "Round-robin balancing and time slices", model
     for users, think, node in product(
         (5, 20, 60), (0, 10, 40), ("servers = 2", "servers = 4; discipline = ps")
     ):
@@ -67,14 +80,17 @@ def models() -> Iterator[tuple[str, str]]:
 
 def simulated(text: str, cache: dict[str, dict[str, float]]) -> dict[str, float]:
     if text not in cache:
-        result = qdsl.parse(text).simulate(seed=1, completions=COMPLETIONS, workers=1)
+        result = qdsl.parse(text).simulate(seed=1, completions=COMPLETIONS, workers=1, engine="compiled")
         cache[text] = {name: metric.value for name, metric in result.metrics.items() if name.startswith("w.")}
     return cache[text]
 
 
 def errors(text: str, cache: dict[str, dict[str, float]]) -> list[float] | None:
     """Relative errors; a wait is measured against a tenth of the response if it is smaller than that."""
-    solved = qdsl.parse(text).solve(percentiles=[99]).metrics
+    try:
+        solved = qdsl.parse(text).solve(percentile=99).metrics
+    except qdsl.NoMethodError:
+        return None
     if "w.response.p99" not in solved:
         return None
     true = simulated(text, cache)

@@ -3,7 +3,7 @@
 model "GPU cluster"
 
 param gpus = 32
-param rate = 12/h
+param rate = 6/h
 param training_share = 10%
 
 node cluster { servers = gpus }

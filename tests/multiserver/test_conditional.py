@@ -43,12 +43,12 @@ def test_the_means_of_table_one(rate, mean):
 
 
 @pytest.mark.parametrize(
-    ("servers", "classes", "rate"),
-    [(6, PAPER, 1.2), (1, [(0.5, 1, 0.1), (0.3, 2, 0.2), (0.2, 0.5, 0.7)], 1.0)],
+    ("servers", "classes", "rate", "longest"),
+    [(6, PAPER, 1.2, 45), (1, [(0.2, 1, 0.1), (0.3, 1, 0.2), (0.5, 0.5, 0.7)], 0.6, 14)],
 )
-def test_everything_matches_the_plain_chain(servers, classes, rate):
+def test_everything_matches_the_plain_chain(servers, classes, rate, longest):
     chain, result = (
-        Chain(servers, classes, rate, longest=45),
+        Chain(servers, classes, rate, longest),
         solved(text(servers, classes, rate, deadline=4)),
     )
     wait = chain.mean(lambda serving, head, waiting: waiting) / rate

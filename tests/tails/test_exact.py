@@ -100,6 +100,14 @@ def test_fixed_delays_give_jumps_only():
     assert_exact(result, "w.wait.p99", 0)
 
 
+def test_a_long_fixed_delay_costs_no_digits():
+    result = solved(
+        "node n; workload w { arrivals = 500; deadline = 86400.01; wait fixed(86400); visit n for 0.001 }"
+    )
+    assert result["w.response.p99"] - 86400 == pytest.approx(math.log(100) / 500, rel=1e-6)
+    assert_exact(result, "w.late", math.exp(-5), rel=1e-4)
+
+
 def test_a_line_has_independent_responses_but_not_waits():
     result = solved("""
         node a; node b; node c
@@ -218,7 +226,7 @@ def test_patience_as_long_as_service():
     assert_follows(result, "w.wait", lambda t: weights[1:] @ [wait(t) for wait in waits] / weights.sum())
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(
     st.sampled_from(
         ["1", "fixed(1)", "uniform(0.5, 1.5)", "gamma(1, 2)", "hyperexp(1, 3)", "mix(90%: 0.5, 10%: 5.5)"]

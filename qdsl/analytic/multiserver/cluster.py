@@ -68,7 +68,8 @@ class Cluster(NamedTuple):
         for share in shares:
             width = max(round(share * units), 1)
             rows = np.append(ways, np.zeros(-len(ways) % width)).reshape(-1, width)
-            finer = max(1 / (share * units), 1.0)
+            finer = max((1 - SLACK) / (share * units), 1.0)
             ways = np.minimum(rows.cumsum(axis=0).ravel()[: units + 1] * finer, 1e200)
-        widest = max(round(max(shares) * units), 1)
-        return StateCount(float(ways.sum()), float(ways[-widest:].sum()))
+        widest = max(shares) * units
+        blocking = ways[-max(round(widest), 1) :].sum() * min(widest * (1 + SLACK), 1.0)
+        return StateCount(float(ways.sum()), float(blocking))

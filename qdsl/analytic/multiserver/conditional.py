@@ -6,12 +6,16 @@ its arrivals are Poisson and its times exponential; what lies behind it is appro
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
+from qdsl.analytic.capacity import capacity
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome, Request, Solution
 from qdsl.analytic.multiserver.budget import state_count
-from qdsl.analytic.multiserver.station import solve_cluster, solve_using, using_misfit
+from qdsl.analytic.multiserver.station import solve_cluster, solve_using, using_limit, using_misfit
 from qdsl.analytic.open.network import network_misfit, solve_network
 from qdsl.analytic.parts import Station
+from qdsl.analytic.solve import refusal
 from qdsl.analytic.stations.dispatch import Traffic, solve_station
 from qdsl.analytic.structure import Structure
 
@@ -24,8 +28,6 @@ def misfit(structure: Structure, request: Request) -> str | None:
 
 
 def solve(structure: Structure, request: Request) -> Solution:
-    from qdsl.analytic.solve import refusal
-
     last: dict[Station, Traffic] = {}
 
     def station_model(traffic: Traffic) -> list[Outcome]:
@@ -43,6 +45,11 @@ def solve(structure: Structure, request: Request) -> Solution:
         if solved is None:
             reason = "is too close to its capacity, which for these jobs is known only roughly"
             raise refusal(structure.model, f"{station.label} {reason}")
+        fullest = solved.demand.cluster.load / solved.share_of_capacity / station.size
+        notes.append(
+            f"Jobs block each other at '{station.name}': it is at about {solved.share_of_capacity:.0%} of "
+            f"its capacity, and is full at about {fullest:.0%} utilization."
+        )
         if solved.is_grouped:
             notes.append(
                 f"Like classes at '{station.name}' were grouped: the exact chain has "
@@ -55,7 +62,15 @@ def solve(structure: Structure, request: Request) -> Solution:
                 "completion_rate": completions.tolist(),
             }
     solution.notes, solution.details = [*solution.notes, *notes], {**solution.details, "multiserver": details}
+    if _capacity_is_at_hand(structure, last.values()):
+        solution.metrics = {**solution.metrics, **capacity(structure.model).metrics}
     return solution
+
+
+def _capacity_is_at_hand(structure: Structure, traffics: Iterable[Traffic]) -> bool:
+    """The overload check has solved the saturated chains already, and nothing else needs a search."""
+    plain = structure.features.keys() <= {Feature.OPEN, Feature.USING, Feature.RENEWAL, Feature.PRIORITY}
+    return plain and all(using_limit(traffic.station, traffic.rates) for traffic in traffics)
 
 
 def _clusters(structure: Structure) -> list[Station]:

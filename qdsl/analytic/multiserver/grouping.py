@@ -25,12 +25,6 @@ class Grouping(NamedTuple):
     cluster: Cluster
     group: tuple[int, ...]
 
-    def at_load(self, share: float) -> Cluster:
-        """The stand-in at this share of its own capacity, which grouping has moved a little."""
-        from qdsl.analytic.multiserver.saturation import busy_at_capacity
-
-        return self.cluster.scaled(share * busy_at_capacity(self.cluster) / self.cluster.load)
-
 
 class _Move(NamedTuple):
     distortion: float

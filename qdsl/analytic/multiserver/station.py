@@ -40,6 +40,7 @@ class Solved(NamedTuple):
     steady: SteadyState
     group: tuple[int, ...]
     is_grouped: bool
+    share_of_capacity: float
 
     def by_call(self, by_kind: Floats) -> list[float]:
         return [
@@ -59,7 +60,8 @@ def using_limit(station: Station, rates: Sequence[float]) -> Limit | None:
         return None
     from qdsl.analytic.multiserver.saturation import busy_at_capacity
 
-    busy = busy_at_capacity(demand.cluster)
+    if (busy := busy_at_capacity(demand.cluster)) is None:
+        return None
     return Limit(busy, busy, details={"idle_share": max(0.0, 1 - busy / station.size)})
 
 
@@ -97,14 +99,16 @@ def solve_cluster(station: Station, rates: Sequence[float], forced: bool) -> Sol
     cluster = demand.cluster
     if (grouping := affordable_grouping(cluster, forced)) is None:
         raise NoMethodError(f"{station.label} would need {state_count(cluster)}; simulate it instead")
-    known, is_grouped = capacity_is_affordable(cluster), grouping.cluster != cluster
-    load = cluster.load / busy_at_capacity(cluster if known else grouping.cluster)
-    certain = known and demand.exact and kinds_are_independent(station)
-    if load >= (1.0 if certain else _MOST_APPROXIMATE_LOAD):
+    known = busy_at_capacity(cluster) if capacity_is_affordable(cluster) else None
+    if (most := busy_at_capacity(grouping.cluster)) is None:
+        raise NoMethodError(f"the capacity of {station.label} does not converge; simulate it instead")
+    share = cluster.load / (known or most)
+    if share >= (
+        1.0 if known and demand.exact and kinds_are_independent(station) else _MOST_APPROXIMATE_LOAD
+    ):
         return None
-    return Solved(
-        demand, _steady_state(grouping.at_load(load) if is_grouped else cluster), grouping.group, is_grouped
-    )
+    steady = _steady_state(grouping.cluster.scaled(most / (known or most)))
+    return Solved(demand, steady, grouping.group, grouping.cluster != cluster, share)
 
 
 @lru_cache(maxsize=4)

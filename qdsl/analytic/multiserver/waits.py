@@ -8,14 +8,15 @@ from qdsl.analytic.multiserver.steady import SteadyState
 from qdsl.ir.laws import Complexes
 
 _MOST_TERMS = 80
-_TOLERANCE = 1e-9
+_EXACT, _CLOSE = 1e-9, 1e-3
 
 
-def wait_exponentials(steady: SteadyState) -> tuple[Complexes, Complexes] | None:
+def wait_exponentials(steady: SteadyState) -> tuple[Complexes, Complexes, bool] | None:
     """`weights` and `rates` with P(wait of a kind > t) = sum of weights[:, kind] exp(-rates t).
 
     The chain is projected on a few dimensions by shift-and-invert Arnoldi. The sum must then match
-    the true transform at frequencies across the chain's time scales; if it does not, this is None.
+    the true transform at frequencies across the chain's time scales: closely to be exact, which
+    the third value says, and roughly to be given at all.
     """
     growth, waiting = steady.growth, steady.wait_moment(0)
     if not waiting.min() > 1e-250:
@@ -37,8 +38,8 @@ def wait_exponentials(steady: SteadyState) -> tuple[Complexes, Complexes] | None
     rates = 1 / values.astype(np.complex128) - shift
     weights = (size * modes[0] / rates)[:, np.newaxis] * np.linalg.solve(modes, basis @ steady.starts)
     weights, rates = weights[rates.real > 0], rates[rates.real > 0]
+    error = 0.0
     for s in (0.0, 1j * slowest, 1j * shift, 1j * fastest):
         true = steady.entry @ np.linalg.solve(s * identity - growth, steady.starts)
-        if not np.all(abs((rates / (rates + s)) @ weights - true) <= _TOLERANCE * waiting):
-            return None
-    return weights, rates
+        error += float(np.max(abs((rates / (rates + s)) @ weights - true) / waiting))
+    return (weights, rates, error <= _EXACT) if error <= _CLOSE else None

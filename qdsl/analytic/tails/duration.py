@@ -13,13 +13,16 @@ import numpy as np
 from qdsl.analytic.tails.atoms import NO_ATOMS, Atoms, atom, mixed
 from qdsl.ir.laws import Complexes, of_power, of_sum
 
+_MOST_PARTS = 250
+
 
 @dataclass(frozen=True, eq=False)
 class Duration:
     """`complement(s)` is 1 - E[exp(-s time)], and converges where Re s > -`decay()`; 0 is always safe.
 
     `exact` is about the whole law, but for `exact_shape`, which is false where only the moments are
-    exact. `cost` counts the array operations in one call of `complement`.
+    exact. `cost` counts the array operations in one call of `complement`. A `shifted` time is a
+    constant plus another, which is easier to invert.
     """
 
     mean: float
@@ -31,6 +34,7 @@ class Duration:
     exact: bool = True
     exact_shape: bool = True
     cost: float = 1
+    shifted: tuple[float, Duration] | None = None
 
     @property
     def variance(self) -> float:
@@ -70,6 +74,10 @@ def in_turn(durations: Iterable[Duration]) -> Duration:
     parts = [part for part in durations if part is not INSTANT]
     if len(parts) < 2:
         return parts[0] if parts else INSTANT
+    if len(parts) > _MOST_PARTS:
+        parts = _lumped(parts)
+    splits = [part.shifted or ((part.mean, INSTANT) if _is_constant(part) else (0.0, part)) for part in parts]
+    shift = sum(time for time, _ in splits)
     mean = sum(part.mean for part in parts)
     return made_from(
         parts,
@@ -79,7 +87,34 @@ def in_turn(durations: Iterable[Duration]) -> Duration:
         cache(lambda: reduce(Atoms.plus, (part.atoms() for part in parts))),
         lambda: min(part.decay() for part in parts),
         sum(part.highest for part in parts),
+        shifted=(shift, in_turn(rest for _, rest in splits)) if shift else None,
     )
+
+
+def _is_constant(duration: Duration) -> bool:
+    return (
+        duration.mean == duration.highest
+        and not duration.variance
+        and duration.exact
+        and duration.exact_shape
+    )
+
+
+def _lumped(parts: list[Duration]) -> list[Duration]:
+    """The many small parts of a long sum as one: by the central limit theorem, two moments will do."""
+    slight = sum(part.variance for part in parts) / 50
+    small = [part for part in parts if 0 < part.variance < slight < math.inf]
+    if len(small) < _MOST_PARTS:
+        return parts
+    lump = gamma(sum(part.mean for part in small), sum(part.variance for part in small))
+    lump = replace(lump, exact=all(part.exact for part in small), exact_shape=False)
+    return [lump, *(part for part in parts if not 0 < part.variance < slight)]
+
+
+def gamma(mean: float, variance: float) -> Duration:
+    """The stand-in for a time of which two moments are known."""
+    scale, shape = variance / mean, mean**2 / variance
+    return Duration(mean, variance + mean**2, lambda s: of_power(-s * scale, -shape), exact=False, cost=3)
 
 
 def either(weighted: Iterable[tuple[float, Duration]]) -> Duration:

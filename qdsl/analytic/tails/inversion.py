@@ -50,14 +50,27 @@ class Inverse:
     """The distribution of a duration."""
 
     def __init__(self, duration: Duration) -> None:
+        exact = duration.exact and duration.exact_shape
+        self._shift, duration = duration.shifted or (0.0, duration)
         self._duration, self._atoms = duration, duration.atoms()
-        self.exact = duration.exact and duration.exact_shape and self._atoms.complete
+        self.exact = exact and self._atoms.complete
         self._effort = _EXACT if self.exact else _ROUGH
         self._spread = 1 - float(self._atoms.chances.sum())
         self._cost = duration.cost + len(self._atoms.times)
 
     def beyond(self, time: float) -> Chance:
         """The chance that the duration passes this time."""
+        if time * (1 + SAME_TIME) < self._shift:
+            return Chance(1.0, 0.0)
+        rest = time - self._shift * (1 - SAME_TIME)
+        return self._beyond(rest if rest > 3 * SAME_TIME * time else 0.0)
+
+    def percentile(self, level: float) -> tuple[float, bool] | None:
+        """The least time that `level` percent stay within, and whether it is exact. None if unsure."""
+        found = self._exceeded((100 - level) / 100)
+        return found and (self._shift + found[0], found[1])
+
+    def _beyond(self, time: float) -> Chance:
         if time * (1 + SAME_TIME) >= self._duration.highest:
             return Chance(0.0, 0.0)
         jumps = float(self._atoms.chances[self._atoms.times > time * (1 + SAME_TIME)].sum())
@@ -68,13 +81,11 @@ class Inverse:
             smooth = min(smooth, self._converged(time, tilt, jumps), key=lambda chance: chance.error)
         return smooth._replace(value=min(jumps + max(smooth.value, 0.0), 1.0))
 
-    def percentile(self, level: float) -> tuple[float, bool] | None:
-        """The least time that `level` percent stay within, and whether it is exact. None if unsure."""
-        chance = (100 - level) / 100
+    def _exceeded(self, chance: float) -> tuple[float, bool] | None:
         # The margin settles a tie, as between a jump and the level, toward the earlier time.
         target = chance * (1 + 1e-8)
         times, chances = self._atoms.times, self._atoms.chances
-        if self.beyond(0.0).value <= target:
+        if self._beyond(0.0).value <= target:
             return 0.0, self.exact
         low, high, time = 0.0, self._duration.highest * (1 + 1e-9), self._guess(chance)
         for _ in range(_MOST_STEPS):
@@ -82,7 +93,7 @@ class Inverse:
             inside = np.flatnonzero((times > low) & (times < high) & (abs(times - time) < time))
             jump = inside[len(inside) // 2] if len(inside) else None
             time = time if jump is None else float(times[jump])
-            here = self.beyond(time)
+            here = self._beyond(time)
             if here.error > 0.05 * max(chance, here.value):
                 return None
             if jump is not None and here.value <= target < here.value + chances[jump]:

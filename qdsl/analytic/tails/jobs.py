@@ -103,7 +103,7 @@ class Jobs:
             correlation = closed_correlation(here.place, here.closed, others, stay + away, variance)
         else:
             correlation = (
-                open_correlation(here.place, others, stay, away) if here.place.utilization < 1 else 0.0
+                open_correlation(here.place, others, stay, away) if 0 < here.place.utilization < 1 else 0.0
             )
         if here.shares:
             return here.of(call, outcome, others * correlation)

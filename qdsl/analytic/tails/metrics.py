@@ -18,7 +18,7 @@ from qdsl.ir.metrics import USUAL_PERCENTILES, percentile_suffix
 from qdsl.results import Metric
 
 # The cost of transforms that a solve may spend unasked, over all its workloads; and on one, if asked.
-_UNASKED_BUDGET = 2_500
+_UNASKED_BUDGET = 1_500
 _MOST_COST = 200_000
 
 

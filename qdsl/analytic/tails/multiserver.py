@@ -31,6 +31,7 @@ def multiserver_sojourns(place: Place, forced: bool) -> dict[Call, Sojourn]:
             weights = sum(
                 chance * shape[0][:, solved.group[kind]] for kind, chance in solved.demand.kinds_of[index]
             )
-            wait = replace(exponentials(np.asarray(weights), shape[1]), mean=wait.mean, second=wait.second)
+            terms = exponentials(np.asarray(weights), shape[1])
+            wait = replace(terms, mean=wait.mean, second=wait.second, exact_shape=shape[2])
         found[call] = after(scaled(wait, outcome.wait / wait.mean), call).approximate(unless=outcome.exact)
     return found

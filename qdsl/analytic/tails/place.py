@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from qdsl.analytic.limits import offered_work
 from qdsl.analytic.method import Outcome
 from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.tails.duration import Duration, in_turn
@@ -49,7 +50,7 @@ class Place(NamedTuple):
 
     @property
     def utilization(self) -> float:
-        return self.rate * self.mean / self.station.servers
+        return offered_work(self.station, self.rates) / self.station.servers
 
     @property
     def variability(self) -> float:

@@ -20,7 +20,7 @@ from qdsl.analytic.tails.times import duration_of
 from qdsl.ir import moments
 
 # Past this (1 + scv) / 2, several servers get around a long job in a way that one fast server cannot.
-_MOST_VARIABILITY = 3.0
+_MOST_VARIABILITY = 6.0
 
 
 class Queue:

@@ -12,10 +12,9 @@ from qdsl import ir
 from qdsl.analytic.parts import Call, Chain, Station
 from qdsl.analytic.structure import Structure
 from qdsl.analytic.tails.atoms import atom
-from qdsl.analytic.tails.duration import INSTANT, Duration, constant
+from qdsl.analytic.tails.duration import INSTANT, Duration, constant, gamma
 from qdsl.analytic.tails.paths import Path
 from qdsl.analytic.tails.place import Place
-from qdsl.analytic.tails.times import gamma
 from qdsl.ir.laws import of_power
 
 
@@ -35,11 +34,11 @@ def time_away(calls: list[Call], elsewhere: float) -> float:
 
 def open_correlation(place: Place, others: float, stay: float, away: float) -> float:
     """Between the waits of two visits of one job, averaged over its pairs of visits."""
-    load, servers, later = place.utilization, place.station.servers, others / 2
-    returning = later / (1 + later)
+    load, later = place.utilization, others / 2
+    servers = place.rate * place.mean / load
     memory = (1 + later) * place.variability * place.mean / (servers * (1 - load) ** 2)
     away += stay * (place.station.copies - 1)
-    adjacent = returning / (2 - load) + load * (1 - returning)
+    adjacent = 1.0 if place.station.discipline in ("ps", "rr") else 1 / (2 - load)
     fading = math.exp(-(away + place.mean * (1 - 1 / servers)) / memory)
     return adjacent * fading / (1 + later * (stay + away) / memory)
 

@@ -92,16 +92,16 @@ def interrupted(time: Duration, by: Stream, *, own: bool = True) -> Duration:
 
 def _busy_exponent(s: Complexes, rate: float, service: Duration) -> Complexes:
     """The root x of x = rate (1 - B(s + x)), by secant steps that stay where the plain step would."""
-    before = np.zeros_like(s)
+    before, tolerance = np.zeros_like(s), 1e-14 if service.exact_shape else 1e-7
     extra = miss_before = rate * service.complement(s)
     for _ in range(_MOST_STEPS):
         miss = rate * service.complement(s + extra) - extra
-        if not np.any(abs(miss) > 1e-14 * abs(extra)):
+        if not np.any(abs(miss) > tolerance * abs(s + extra)):
             return extra + miss
         with np.errstate(all="ignore"):
             secant = extra + miss * (extra - before) / (miss_before - miss)
         before, miss_before = extra, miss
         extra = np.where(
-            (abs(secant - rate) <= rate) & (abs(miss) > 1e-14 * abs(extra)), secant, extra + miss
+            (abs(secant - rate) <= rate) & (abs(miss) > tolerance * abs(s + extra)), secant, extra + miss
         )
     return np.full_like(s, math.nan)

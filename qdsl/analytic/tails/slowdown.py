@@ -21,6 +21,9 @@ from qdsl.analytic.tails.times import bins, duration_of
 from qdsl.ir.grids import grid
 from qdsl.ir.laws import Complexes, of_power, of_sum, of_uniform
 
+# Beyond this the variability of the work comes from giants, which a typical job never meets.
+_MOST_VARIABILITY = 4.0
+
 
 def slowed(
     time: ir.Value, wait: float, found: Company, variability: float, revisits: float
@@ -43,7 +46,7 @@ def slowed(
     spread, memory = found.memory(factor, 1 / factor)
     excess = wait / service.mean
     spread *= (excess / float(found.chances @ factor - 1)) ** 2
-    age = sizes / (memory * variability)
+    age = sizes / (memory * min(variability, _MOST_VARIABILITY))
     kept = np.where(age < 1e-4, 1.0, 2 * (age + np.expm1(-age)) / age**2)
     variance = spread * sizes * (sizes * kept + revisits * service.mean)
 

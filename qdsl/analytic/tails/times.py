@@ -16,10 +16,10 @@ from qdsl.ir.algebra import cases, scaling
 from qdsl.ir.arithmetic import Floats
 from qdsl.ir.bounds import highest, lowest
 from qdsl.ir.grids import Grid, grid
-from qdsl.ir.laws import Complexes, of_power, transform
+from qdsl.ir.laws import Complexes, transform
 
 # The chances beyond the edges of a histogram: even in log-odds, but for the far tail.
-_LOG_ODDS = np.concatenate([np.linspace(8, -10, 80), np.linspace(-10.7, -42, 32)])
+_LOG_ODDS = np.concatenate([np.linspace(8, -10, 80), np.arange(-10.5, -24, -0.5), np.arange(-24, -43, -1.5)])
 _OWN_CHANCE = 0.01
 _MOST_OUTCOMES = 32
 
@@ -80,12 +80,6 @@ def exponentials(weights: Floats | Complexes, rates: Floats | Complexes) -> Dura
     )
 
 
-def gamma(mean: float, variance: float) -> Duration:
-    """The stand-in for a time of which two moments are known."""
-    scale, shape = variance / mean, mean**2 / variance
-    return Duration(mean, variance + mean**2, lambda s: of_power(-s * scale, -shape), exact=False, cost=3)
-
-
 def histogram(edges: Floats, chances: Floats) -> Duration:
     """A time that is uniform within each bin."""
     low, high = edges[:-1], edges[1:]
@@ -106,14 +100,21 @@ def bins(points: Grid, every: int = 1) -> tuple[Atoms, Floats, Floats]:
     times = np.maximum(points.points, 0.0)
     own = (points.chances > _OWN_CHANCE) | (len(times) <= _MOST_OUTCOMES)
     weighty, rest = Atoms(times[own], points.chances[own]), points.chances[~own]
-    if not len(rest):
+    if not times[~own].any():
         return weighty, np.empty(0), np.empty(0)
     beyond = np.concatenate([[1.0], 1 / (1 + np.exp(-_LOG_ODDS[::every])), [0.0]])
     rank = (np.cumsum(rest[::-1]) - rest[::-1] / 2) / rest.sum()
     edges = np.interp(beyond, rank, times[~own][::-1])
     # A tie makes a narrow bin, not an empty one.
     edges = (edges + edges[len(edges) // 2] * 1e-12) * (1 + 1e-7 * np.arange(len(edges)))
-    return weighty, edges, -np.diff(beyond) * rest.sum()
+    # A bin's chance is set so that it holds the right share of the mean: far bins are wide and lopsided.
+    falling = rest[::-1] / rest.sum()
+    work = np.append(0.0, np.cumsum(falling * times[~own][::-1]))
+    held = -np.diff(np.interp(beyond, np.append(0.0, np.cumsum(falling)), work))
+    chances = -np.diff(beyond)
+    far = beyond[:-1] < 0.1
+    chances[far] = held[far] / (edges[:-1] + edges[1:])[far] * 2
+    return weighty, edges, chances * rest.sum() / chances.sum()
 
 
 def _sampled(points: Grid, mean: float) -> Duration:
