@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from qdsl.analytic.capacity import capacity as analytic_capacity
 from qdsl.answers.goals import judge
-from qdsl.errors import NoMethodError
+from qdsl.errors import NoMethodError, UsageError
 from qdsl.ir import Model
 from qdsl.results import Result
 from qdsl.simulation.options import OnProgress, Options
@@ -20,6 +20,8 @@ def capacity(
 ) -> Result:
     """Only goals on capacity are judged, since the other metrics here belong to another load."""
     options = options or Options()
+    if simulate and method is not None:
+        raise UsageError("--method names an analytic method, so it cannot go with --simulate")
     if simulate:
         result = _saturated(model, options, progress)
     else:
@@ -31,6 +33,9 @@ def capacity(
             result = _saturated(model, options, progress)
             reason = str(refusal).partition("\n")[0].rstrip(".")
             result = replace(result, notes=(f"Simulated, because {reason}.", *result.notes))
+    if result.engine is None and options != Options():
+        unused = "Theory has the answer, so the flags for a simulation had no effect; --simulate forces one."
+        result = replace(result, notes=(*result.notes, unused))
     goals = tuple(goal for goal in model.goals if goal.metric.endswith(".capacity"))
     return judge(replace(model, goals=goals), result, strict=False)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from qdsl.answers.arguments import Percentiles
+from qdsl.errors import UsageError
 from qdsl.output.blocks import Block, Line
 from qdsl.output.json_form import result_json
 from qdsl.output.quantities import format_quantity
@@ -72,6 +73,8 @@ def run_optimize(
     **flags: Any,
 ) -> Optimum:
     question = Question.of(template.model, method, simulate, percentile, flags)
+    if question.spread:
+        raise UsageError("a search solves one point at a time, so only one with --simulate can use workers")
     found = study.optimize(
         template, ranges, question, minimize=minimize, maximize=maximize, progress=progress
     )

@@ -47,7 +47,7 @@ def heading(model: Model, result: Result) -> list[Block]:
             lines.append(Line(f"{stopped}: these are the results so far.", "unsure"))
         return [*lines]
     kinds = {metric.kind for metric in result.metrics.values()}
-    if kinds == {"exact"}:
+    if kinds <= {"exact"}:
         return [Line(f"{title_of(model)}: solved by {result.method}, exact", "title")]
     responses = [result.metrics.get(f"{workload.name}.response") for workload in model.workloads]
     means_exact = "exact" in kinds and all(metric.kind == "exact" for metric in responses if metric)
@@ -121,14 +121,14 @@ def _capacities(model: Model, result: Result, form: MetricFormat) -> list[Block]
 
 
 def _explanation(result: Result) -> Iterator[Line]:
-    yield Line("Methods, from the most accurate:")
+    yield Line("Methods, from the most accurate:", "title")
     for entry in result.details.get("explain", ()):
         if entry.get("taken"):
             yield Line(
                 f"{entry['method']}: {entry['reason'] or 'it fits, and is affordable'}", "plain", "taken"
             )
         else:
-            yield Line(f"{entry['method']}: {entry['reason']}", "plain", "no")
+            yield Line(f"{entry['method']}: {entry['reason']}", "caption", "no")
 
 
 def goal_lines(model: Model, result: Result, form: MetricFormat) -> list[Block]:

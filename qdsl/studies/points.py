@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from qdsl import ir
 from qdsl.answers.arguments import Percentiles, read_options, read_percentiles
 from qdsl.errors import ModelError, NoMethodError, OverloadError, QdslError, UsageError
 from qdsl.ir.metrics import MetricNames
 from qdsl.results import Result
+from qdsl.simulation.options import Options
 from qdsl.studies.template import Template
 
-if TYPE_CHECKING:
-    from qdsl.simulation.options import Options
-
 Params: TypeAlias = Mapping[str, float | str]
+
+# In seconds: how long solved points run here before workers are considered, and how slow each must be.
+_PATIENCE = 2.0
+_WORTH_SENDING = 0.02
 
 
 class Point(NamedTuple):
@@ -50,6 +53,7 @@ class Question(NamedTuple):
     wanted: tuple[str, ...] = ()
     tails: bool = False
     strict: bool = False
+    spread: Options | None = None  # the workers that were asked for, where points are solved
 
     @classmethod
     def of(
@@ -62,9 +66,11 @@ class Question(NamedTuple):
     ) -> Question:
         given = [name for name, value in flags.items() if value is not None]
         if not simulate:
-            if given:
-                raise UsageError(f"--{given[0]} has no effect without --simulate")
-            return cls(method, None, read_percentiles(percentile))
+            for name in given:
+                if name not in ("workers", "scheduler", "executor"):
+                    raise UsageError(f"--{name} has no effect without --simulate")
+            spread = read_options(model, flags) if given else None
+            return cls(method, None, read_percentiles(percentile), spread=spread)
         if method is not None:
             raise UsageError("--method names an analytic method, so it cannot go with --simulate")
         for name in {"log", "timeline"}.intersection(given):
@@ -98,18 +104,26 @@ def metric_names(model: ir.Model, written: str | Iterable[str] | None) -> tuple[
 
 
 def answer_points(template: Template, settings: Sequence[Params], question: Question) -> Iterator[Point]:
-    """Each point in order. Simulated ones run side by side, all from the same seed."""
-    models: Iterable[ir.Model | QdslError] = (_compile(template, params) for params in settings)
-    if question.options is None or len(settings) == 1:
-        for params, model in zip(settings, models, strict=True):
-            yield _point(params, model if isinstance(model, QdslError) else _answer(question, model))
+    """Each point in order. Slow ones run side by side, and simulated ones all start from the same seed."""
+    spread = question.options or question.spread
+    started, done = time.monotonic(), 0
+    while done < len(settings) and spread is None:
+        model = _compile(template, settings[done])
+        yield _point(settings[done], model if isinstance(model, QdslError) else _answer(question, model))
+        done += 1
+        elapsed = time.monotonic() - started
+        if elapsed > _PATIENCE and elapsed / done > _WORTH_SENDING and len(settings) - done > done:
+            spread = Options()
+    if done == len(settings) or spread is None:
         return
     from qdsl.simulation.workers import map_models
 
-    models = list(models)
-    task = partial(_answer, question._replace(options=question.options.in_process()))
-    answers = map_models(task, [model for model in models if isinstance(model, ir.Model)], question.options)
-    for params, model in zip(settings, models, strict=True):
+    models = [_compile(template, params) for params in settings[done:]]
+    task = question._replace(options=question.options and question.options.in_process(), spread=None)
+    answers = map_models(
+        partial(_answer, task), [each for each in models if isinstance(each, ir.Model)], spread
+    )
+    for params, model in zip(settings[done:], models, strict=True):
         yield _point(params, model if isinstance(model, QdslError) else next(answers))
 
 
