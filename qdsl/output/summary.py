@@ -125,7 +125,7 @@ def _explanation(result: Result) -> Iterator[Line]:
     for entry in result.details.get("explain", ()):
         if entry.get("taken"):
             yield Line(
-                f"{entry['method']}: {entry['reason'] or 'it fits, and is affordable'}", "plain", "taken"
+                f"{entry['method']}: {entry['reason'] or 'it fits, and is affordable'}", "caption", "taken"
             )
         else:
             yield Line(f"{entry['method']}: {entry['reason']}", "caption", "no")
