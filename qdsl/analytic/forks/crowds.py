@@ -16,6 +16,8 @@ from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.stations.erlang import erlang_c
 from qdsl.analytic.structure import Structure
 
+# Disciplines under which a long visit is delayed longer than a short one.
+SHARING = ("ps", "rr", "lcfs")
 _MOST_SHAPES = 8
 
 
@@ -94,7 +96,7 @@ class Crowds:
             return 0.25
         own = [other for other in call.station.calls if any(step is outer for outer in other.within)]
         if len({branch_of(other, step) for other in own}) > 1 and call.station.copies == 1:
-            return 1.0
+            return 0.4 if call.station.discipline in SHARING else 1.0
         crowd = self.at(call.station)
         arrivals = crowd.arrival_scv * min(1.0, call.count / call.station.copies)
         return crowd.share(own) * (arrivals / (crowd.arrival_scv + crowd.scv + 1e-12)) ** 2

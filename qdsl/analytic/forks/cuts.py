@@ -10,7 +10,7 @@ import math
 
 from qdsl import ir
 from qdsl.analytic.forks.combine import cut, kth_of, kth_of_copies, left_after, mean_cut
-from qdsl.analytic.forks.crowds import Cut, cancels, own_station, tasks_for
+from qdsl.analytic.forks.crowds import SHARING, Cut, cancels, own_station, tasks_for
 from qdsl.analytic.forks.durations import Duration
 from qdsl.analytic.forks.joins import fork_tie
 from qdsl.analytic.forks.timing import Timing
@@ -76,7 +76,7 @@ def _cut_loop(timing: Timing, step: ir.Step, limit: Duration, cuts: dict[Call, C
 def _visit_cut(timing: Timing, call: Call, limit: Duration, queues: bool = True) -> Cut:
     service, wait = timing.service(call), timing.wait(call)
     waited = mean_cut(wait, limit) / wait.mean if wait.mean else limit.chance
-    if queues and call.station.discipline in ("ps", "rr", "lcfs") and service.mean:
+    if queues and call.station.discipline in SHARING and service.mean:
         limit = limit.scaled(service.mean / (service.mean + wait.mean))
         waited = mean_cut(service, limit) / service.mean
     elif queues:

@@ -141,7 +141,7 @@ def seeds_of(*durations: Duration) -> Floats:
     """A few times that span all of these durations."""
     longest = max(duration.knots[-1] for duration in durations)
     shortest = min((duration.mean for duration in durations if duration.mean), default=longest)
-    octaves = _OCTAVES[(_OCTAVES >= shortest / 64) & (_OCTAVES < longest)]
+    octaves = _OCTAVES[(_OCTAVES >= shortest * 1e-7) & (_OCTAVES < longest)]
     return np.append(octaves, [longest, 2 * longest])
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qdsl import ir
 from qdsl.analytic.forks.combine import add, kth_of_copies, mix, stretched
-from qdsl.analytic.forks.crowds import Crowd, own_station, tasks_for
+from qdsl.analytic.forks.crowds import SHARING, Crowd, own_station, tasks_for
 from qdsl.analytic.forks.durations import Duration
 from qdsl.analytic.forks.station import ForkStation, independence
 from qdsl.analytic.parts import Call
@@ -43,7 +43,7 @@ def fork_duration(timing: Timing, step: ir.Fork, calls: Sequence[Call]) -> Durat
     quiet = tasks.quiet.with_mean(
         tasks.quiet.mean * over_members("service").mean / (tasks.service.mean or 1.0)
     )
-    if station.discipline in ("ps", "rr", "lcfs") and wait.mean:
+    if station.discipline in SHARING and wait.mean:
         work = tasks.running.mean
         together = stretched(quiet, wait.chance, wait.mean * quiet.mean / (tasks.service.mean or work))
     else:

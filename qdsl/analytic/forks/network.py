@@ -14,7 +14,7 @@ import numpy as np
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
-from qdsl.analytic.forks.crowds import Crowd, Crowds, Cut, own_station, tasks_for
+from qdsl.analytic.forks.crowds import SHARING, Crowd, Crowds, Cut, own_station, tasks_for
 from qdsl.analytic.forks.cuts import blend, find_cuts
 from qdsl.analytic.forks.durations import duration_of
 from qdsl.analytic.forks.joins import fork_tie, own_response
@@ -181,7 +181,7 @@ class Forks:
         if (cut := self.crowds.cuts.get(call)) is None or not call.cancellable:
             return outcome
         busy = outcome.service * cut.work
-        waited = cut.work if call.station.discipline in ("ps", "rr", "lcfs") else cut.waited
+        waited = cut.work if call.station.discipline in SHARING else cut.waited
         outcome = outcome._replace(
             present=outcome.wait * waited + busy,
             busy=busy,
@@ -209,7 +209,7 @@ def _net_call(call: Call, cut: Cut) -> Call:
 def _uncut(call: Call, net: Call, outcome: Outcome, pulled: float) -> Outcome:
     """What a visit would meet that runs to its end, from what the net one does."""
     scale = call.mean / net.mean if net.mean else 1.0
-    sharing = call.station.discipline in ("ps", "rr", "lcfs")
+    sharing = call.station.discipline in SHARING
     wait, service = outcome.wait * pulled * (scale if sharing else 1.0), outcome.service * scale
     queued = outcome.queued * wait / outcome.wait if 0 < outcome.wait < math.inf else outcome.queued
     return outcome._replace(wait=wait, service=service, present=wait + service, busy=service, queued=queued)

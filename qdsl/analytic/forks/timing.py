@@ -10,10 +10,10 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import reduce
-from typing import TYPE_CHECKING
 
 from qdsl import ir
 from qdsl.analytic.forks.combine import add, gamma_like, kth_in_lockstep, kth_of, mix, queue_wait, stretched
+from qdsl.analytic.forks.crowds import SHARING, Crowds
 from qdsl.analytic.forks.durations import INSTANT, Duration, duration_of
 from qdsl.analytic.forks.joins import fork_duration
 from qdsl.analytic.method import Outcome
@@ -21,9 +21,6 @@ from qdsl.analytic.parts import Call
 from qdsl.ir import moments
 from qdsl.ir.flows import block_runs, fixed_point, flows
 from qdsl.ir.values import ONE
-
-if TYPE_CHECKING:
-    from qdsl.analytic.forks.crowds import Crowds
 
 
 class Timing:
@@ -64,7 +61,7 @@ class Timing:
 
     def sojourn(self, call: Call) -> Duration:
         service, wait = self.service(call), self.wait(call)
-        if call.station.discipline in ("ps", "rr", "lcfs") and wait.mean and service.mean:
+        if call.station.discipline in SHARING and wait.mean and service.mean:
             return stretched(service, wait.chance, wait.mean)
         return add(service, wait)
 
