@@ -165,6 +165,8 @@ def _data_start(lines: list[Line]) -> int:
     first = next(index for index, line in enumerate(lines) if line.values == usual)
     while first and lines[first - 1].values:
         first -= 1
+    if first > 1 and is_units_row(lines[first - 1].cells, lines[first - 2].cells):
+        return lines[first].number
     header = first - 1
     for index in range(first - 2, -1, -1):
         line = lines[index]

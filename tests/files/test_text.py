@@ -67,6 +67,7 @@ def test_what_cannot_be_read_is_named(tmp_path):
         ",time\n0,1.5\n1,20\n",
         "Report,Latency\nRows,2\n\nurl,time\n/a,1.5\n/b,20\n",
         "Time, ms\n1500,0\n20000,0\n",
+        "url,time (ms)\n,ms\n/a,1500\n/b,20000\n",
         "time (min)\n0.025\n20 s\n",
     ],
 )

@@ -1,5 +1,7 @@
 """`qdsl import`."""
 
+import io
+import sys
 from typing import Annotated
 
 from typer import Argument
@@ -17,6 +19,9 @@ def command(
     from qdsl.files.text import STANDARD_INPUT, read_standard_input
     from qdsl.interop.jmva import convert_jmva, import_jmva
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The output is a model file, whose names must survive any locale.
+        sys.stdout.reconfigure(encoding="utf-8")
     terminal.write(
         convert_jmva(read_standard_input(JMVA_BYTES), STANDARD_INPUT) if file == "-" else import_jmva(file)
     )
