@@ -14,7 +14,7 @@ from typing import Any
 
 from qdsl import ir
 from qdsl.analytic.features import ONLY_SIMULATED, Feature
-from qdsl.analytic.headroom import Headroom, headroom
+from qdsl.analytic.headroom import Headroom, closed_flows, headroom
 from qdsl.analytic.overload import check_structure, ends_in_time
 from qdsl.analytic.solve import method_named
 from qdsl.analytic.structure import Structure, amount_of, open_rate
@@ -96,10 +96,10 @@ def _closed_capacity(
     structure = _structure(replace(model, workloads=(workload, *map(_steady, others))))
     if any(station.sheds for station in structure.stations) and (others or not _sheds_at_the_door(structure)):
         raise NoMethodError(
-            f"only simulation can tell the capacity of '{workload.name}', a closed workload, where jobs are lost"
+            f"only simulation can tell the capacity of '{workload.name}', which is closed and loses jobs"
         )
     check_structure(structure)
-    growing = [call.chain.job_class.share * call.count * call.chain.closed for call in structure.calls]
+    growing = closed_flows(structure, workload)
     room = headroom(structure, growing, [call.chain.rate * call.count for call in structure.calls])
     return room.scale, room
 

@@ -10,9 +10,21 @@ from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.limits import Limit, offered_work, work_limit
 from qdsl.analytic.method import served
-from qdsl.analytic.parts import Call, Station
-from qdsl.analytic.structure import Structure
+from qdsl.analytic.parts import Station
+from qdsl.analytic.structure import Structure, open_rate
 from qdsl.errors import NoMethodError
+from qdsl.results import Metric
+
+_PLAIN = {
+    Feature.OPEN,
+    Feature.CLOSED,
+    Feature.PRIORITY,
+    Feature.CONCURRENCY,
+    Feature.ROUND_ROBIN,
+    Feature.BALANCE,
+    Feature.RENEWAL,
+}
+_MOST_CLOSED = 32
 
 
 class Headroom(NamedTuple):
@@ -27,7 +39,7 @@ class Headroom(NamedTuple):
 
 def headroom(structure: Structure, growing: Sequence[float], staying: Sequence[float]) -> Headroom:
     """Both give each call's rate at all its copies. No job is lost."""
-    if any(call.station.servers < math.inf and _in_a_race(call) for call in structure.calls):
+    if any(call.station.servers < math.inf and call.in_cancelled_branch for call in structure.calls):
         raise NoMethodError("only simulation can tell the capacity where parallel branches are cancelled")
     pooled = Feature.POOL in structure.features
     rooms = [
@@ -50,11 +62,36 @@ def headroom(structure: Structure, growing: Sequence[float], staying: Sequence[f
     return tightest._replace(exact=exact and not starving and all(chain.exact for chain in structure.chains))
 
 
-def _in_a_race(call: Call) -> bool:
-    return any(
-        isinstance(step, ir.Parallel) and not step.keep and step.join < len(step.branches)
-        for step in call.within
-    )
+def plain_capacities(structure: Structure) -> dict[str, Metric]:
+    """Every workload's capacity, where each node does a fixed amount of work and loses no job."""
+    workloads = structure.model.workloads
+    if (
+        not structure.features.keys() <= _PLAIN
+        or sum(chain.closed for chain in structure.chains) > _MOST_CLOSED
+    ):
+        return {}
+    if any(Feature.BALANCE in each.features and each.member for each in structure.stations):
+        return {}
+    open_flows = [call.chain.rate * call.count for call in structure.calls]
+    together = headroom(structure, open_flows, [0.0] * len(open_flows))
+    metrics = {}
+    for workload in workloads:
+        rate, room = open_rate(workload.source), together
+        if isinstance(workload.source, ir.Users):
+            rate, room = 1.0, headroom(structure, closed_flows(structure, workload), open_flows)
+        if room.scale < math.inf:
+            metrics[f"{workload.name}.capacity"] = Metric(
+                rate * room.scale, "exact" if room.exact else "approximate"
+            )
+    return metrics
+
+
+def closed_flows(structure: Structure, workload: ir.Workload) -> list[float]:
+    """Each call's rate when a closed workload completes one job in a unit of time."""
+    return [
+        call.chain.job_class.share * call.count * (call.chain.workload is workload)
+        for call in structure.calls
+    ]
 
 
 def _node_room(
@@ -78,34 +115,39 @@ def _node_room(
         and station.node.balance != "round_robin"
     ):
         raise NoMethodError(
-            f"only simulation can tell the capacity of {station.label}, where some steps choose their own members"
+            f"only simulation can tell the capacity of {station.label}, which is only partly balanced"
         )
     work, scale = offered_work(station, grows), 1.0
     if work == 0:
         return Headroom(math.inf)
     # A limit may depend on the mix of calls, which depends on the scale if some flows stay.
     for _ in range(30 if any(stays) and station.features & {Feature.USING, Feature.FORK} else 1):
-        limit = work_limit(station, [scale * grow + stay for grow, stay in zip(grows, stays, strict=True)])
-        if limit is None:
-            raise NoMethodError(f"only simulation can tell the capacity of {station.label}")
+        limit = _limit(station, [scale * grow + stay for grow, stay in zip(grows, stays, strict=True)])
         guarded = pooled and all(
             any(isinstance(step, ir.Hold) for step in call.within) for call in station.calls
         )
         last, scale = (
             scale,
-            max(0.0, (limit.peak if guarded else limit.work) - offered_work(station, stays)) / work,
+            max(0.0, (max(limit.peak, limit.work) if guarded else limit.work) - offered_work(station, stays))
+            / work,
         )
         if math.isclose(last, scale, rel_tol=1e-9):
             break
-    return Headroom(scale, limit.exact, station, notes + _thrashing(station, limit, guarded), limit.details)
+    return Headroom(scale, limit.exact, station, notes + _remarks(station, limit, guarded), limit.details)
 
 
-def _thrashing(station: Station, limit: Limit, guarded: bool) -> tuple[str, ...]:
+def _limit(station: Station, rates: Sequence[float]) -> Limit:
+    if (limit := work_limit(station, rates)) is None:
+        raise NoMethodError(f"only simulation can tell the capacity of {station.label}")
+    return limit
+
+
+def _remarks(station: Station, limit: Limit, guarded: bool) -> tuple[str, ...]:
+    if idle := limit.details.get("idle_share"):
+        return (f"at capacity, {idle:.1%} of {station.label} stands idle behind a job that does not fit",)
     if guarded or limit.peak <= limit.work * (1 + 1e-9):
         return ()
-    return (
-        f"{station.label} slows down as jobs pile up; a `queue` or a pool that keeps them few would raise its capacity",
-    )
+    return (f"{station.label} slows down as jobs pile up; a `queue` or a pool would keep it faster",)
 
 
 def _pool_room(

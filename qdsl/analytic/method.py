@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
     `delayed` is the chance of having to wait, and `power` what a busy server draws on average when
     its speed depends on jobs, where a model knows them. Where visits are cancelled, `exact_work` says that
     `busy` is exact all the same, and `time_at` gives the relative time that a visit runs at each speed.
+    Where only the first of several visits in a row can be dropped, `first_dropped` is its chance.
     """
 
     wait: float
@@ -50,6 +51,7 @@ class Outcome(NamedTuple):
     power: float | None = None
     exact_work: bool = False
     time_at: Callable[[Floats], Floats] | None = None
+    first_dropped: float | None = None
 
     @property
     def completed(self) -> float:

@@ -39,7 +39,7 @@ def check_structure(structure: Structure) -> None:
     loads = [(load, station) for load, station in _sure_loads(structure, walk, rates) if load >= full]
     for load, station in sorted(loads, key=lambda pair: -pair[0]):
         if load > 1 + 1e-12 or not _is_clockwork(station):
-            raise overloaded(structure, station, load, rates)
+            raise overloaded(structure, station, load, rates, whole_load=not station.is_pool)
 
 
 def ends_in_time(model: ir.Model) -> bool:
@@ -49,15 +49,17 @@ def ends_in_time(model: ir.Model) -> bool:
     return any(isinstance(value, ir.Schedule) and value.period is None for value in varying)
 
 
-def overloaded(structure: Structure, station: Station, load: float, rates: Sequence[float]) -> OverloadError:
-    """The error for a station at this load, given the rate of each call of the model."""
+def overloaded(
+    structure: Structure, station: Station, load: float, rates: Sequence[float], whole_load: bool = True
+) -> OverloadError:
+    """The error for a station at this load, or at least this one. `rates` are by call of the model."""
     model = structure.model
     if load > 1e6:
         return OverloadError(
             f"{station.label} is overloaded: its speed falls towards 0 as jobs pile up, so a long queue "
             "never clears\n  limit the jobs at it, with a `queue` or a pool"
         )
-    at_least = "at least " if station.is_pool or Feature.USING in station.features else ""
+    at_least = "at least " if not whole_load else ""
     lines = [f"{station.label} is overloaded: its load is {at_least}{100 * load:.4g}% of what it can serve"]
     offered: dict[str, float] = {}
     users = {call.chain.workload.name for call in station.calls if rates[call.index]}
@@ -66,9 +68,8 @@ def overloaded(structure: Structure, station: Station, load: float, rates: Seque
             offered[chain.workload.name] = offered.get(chain.workload.name, 0.0) + chain.rate
     if any(other.sheds for other in structure.stations):
         visits = sum(rates[call.index] for call in station.calls)
-        lines.append(
-            f"it keeps up with at most {_rate(model, visits / load)} of the {_rate(model, visits)} visits that reach it"
-        )
+        most, reaching = _rate(model, visits / load), _rate(model, visits)
+        lines.append(f"it keeps up with at most {most} (visits reach it at {reaching})")
     else:
         shown = [
             f"{_rate(model, rate / load)} of '{name}' (offered {_rate(model, rate)})"

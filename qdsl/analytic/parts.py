@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
+from qdsl.ir.bounds import lowest
+from qdsl.ir.moments import mean_count
 
 
 @dataclass(eq=False, slots=True)
@@ -132,6 +134,19 @@ class Call:
     @property
     def priority(self) -> float:
         return self.chain.job_class.priority
+
+    @property
+    def in_a_row(self) -> float:
+        """The mean visits that a job makes here once it has come, where that is sure to be one or more."""
+        step = self.step
+        if (
+            not isinstance(step, ir.Visit)
+            or self.share < 1
+            or self.station.copies > 1
+            or lowest(step.times) < 1
+        ):
+            return 1.0
+        return mean_count(step.times)
 
     @property
     def forked(self) -> bool:

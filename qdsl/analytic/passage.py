@@ -88,7 +88,7 @@ class Walk:
             self._made.append(call.index)
             self.arrivals[call.index] = call.share
         if isinstance(step, ir.Visit):
-            return self._repeated(self._entry(step), step.times, start)
+            return self._in_a_row(step, start) or self._repeated(self._entry(step), step.times, start)
         if isinstance(step, ir.Wait):
             return delay(moments.mean(step.time))
         if isinstance(step, ir.Repeat):
@@ -109,6 +109,17 @@ class Walk:
     def _entry(self, step: ir.Visit | ir.Hold) -> Passage:
         ways = [(call.share, _visit(self.outcomes[call.index])) for call in self.structure.calls_of(step)]
         return ways[0][1] if len(ways) == 1 else _either(ways) if ways else Passage()
+
+    def _in_a_row(self, step: ir.Visit, start: int) -> Passage | None:
+        """Visits of which only the first can be dropped."""
+        calls = self.structure.calls_of(step)
+        if len(calls) != 1 or (dropped := (outcome := self.outcomes[calls[0].index]).first_dropped) is None:
+            return None
+        if (visits := (1 - dropped) * calls[0].in_a_row) == 1 - dropped:
+            return None
+        self.rescale(start, dropped + visits)
+        time = visits * (outcome.wait + outcome.service)
+        return Passage(1 - dropped, time, visits * outcome.wait, time, dropped, 0.0, False)
 
     def _repeated(self, once: Passage, count: ir.Value, start: int) -> Passage:
         if isinstance(count, ir.Const) and count.value == 1:

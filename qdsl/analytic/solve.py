@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from qdsl import ir
 from qdsl.analytic.assembly import assemble, bottlenecks
 from qdsl.analytic.features import ONLY_SIMULATED
+from qdsl.analytic.headroom import plain_capacities
 from qdsl.analytic.method import Method, Request
 from qdsl.analytic.methods import METHODS
 from qdsl.analytic.overload import check_structure, ends_in_time
@@ -21,7 +22,7 @@ from qdsl.results import Result
 def solve(
     model: ir.Model, *, method: str | None = None, percentiles: Iterable[float] = (), tails: bool = True
 ) -> Result:
-    """Every metric that the method can give. Without `tails`, only means and fractions of jobs lost."""
+    """Every metric that the method can give. Without `tails`, no percentiles, spreads or capacities."""
     named = None if method is None else method_named(method)
     structure = Structure(model)
     check_structure(structure)
@@ -32,6 +33,8 @@ def solve(
     walk = Walk(structure, solution.outcomes, solution.join)
     metrics = assemble(structure, solution, walk)
     metrics.update(solution.metrics)
+    if tails:
+        metrics.update(plain_capacities(structure))
     if are_wanted(structure, request):
         from qdsl.analytic.tails.metrics import tail_metrics
 
@@ -86,7 +89,7 @@ def _choose(
             advice = f"\n  methods that fit: {', '.join(others)}" if others else ""
             raise refusal(structure.model, f"method '{named.name}' does not fit: {reason}{advice}")
         return named, []
-    passed = []
+    passed: list[tuple[str, str]] = []
     for method in METHODS:
         if method.automatic:
             if (reason := method.misfit(structure, request)) is None:

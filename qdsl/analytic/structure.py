@@ -12,6 +12,7 @@ from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.parts import Call, Chain, Station
 from qdsl.ir import moments
+from qdsl.ir.bounds import highest, lowest
 from qdsl.ir.flows import Flow, flows
 from qdsl.ir.steps import step_values, walk
 from qdsl.ir.values import ONE, ZERO, is_per_job, uses_node_state
@@ -145,12 +146,10 @@ class Structure:
         else:
             features.update([Feature.POOL, Feature.SWAP] if resource.swap else [Feature.POOL])
         if station.servers < math.inf:
-            amounts = {amount_of(call.step) for call in station.calls}
-            amount = station.calls[0].amount
-            if len(amounts) > 1 or not isinstance(amounts.pop(), ir.Const) or amount == 0:
+            if (fit := _always_fitting(station)) is None:
                 features.update([] if station.is_pool else [Feature.USING])
             elif station.discipline == "fcfs":
-                station.servers = float(math.floor(station.servers / amount * (1 + 1e-12)))
+                station.servers = fit
             if resource.queue < math.inf:
                 features.add(Feature.QUEUE_LIMIT)
             if resource.patience is not None:
@@ -159,6 +158,16 @@ class Structure:
             features.add(Feature.FORK)
         for feature in features:
             self.features.setdefault(feature, station.label)
+
+
+def _always_fitting(station: Station) -> float | None:
+    """How many jobs fit at once, if that does not depend on which jobs they are."""
+    amounts = {amount_of(call.step) for call in station.calls}
+    least, most = (1.0, 1.0) if amounts == {ONE} else (min(map(lowest, amounts)), max(map(highest, amounts)))
+    if least <= 0 or (station.is_pool and least < most):
+        return None
+    fewest, fit = (math.floor(station.servers / amount * (1 + 1e-12)) for amount in (most, least))
+    return float(fit) if fit == fewest else None
 
 
 def _settle_node(station: Station, node: ir.Node) -> None:

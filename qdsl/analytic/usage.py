@@ -85,7 +85,7 @@ def _usage(call: Call, flow: bool, all_flows: bool, solution: Solution, walk: Wa
         present += busy
         completed *= inside.done
         serving, staying, finishing = all_flows and inside.exact, queueing and inside.exact, all_flows
-    if call.chain.shares_draws and (station.is_pool or Feature.USING in station.features):
+    if call.chain.shares_draws and (station.is_pool or call.amount != 1):
         serving = False
     never_queues = station.discipline in ("ps", "rr") and Feature.CONCURRENCY not in station.features
     return Usage(

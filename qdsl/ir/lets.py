@@ -116,8 +116,14 @@ class _Rewriter:
         own, members = getattr(group, "balance", "random"), group.members or 1
         policy, first = pick.policy or own, uses[0].step
         at_once = len(uses) == 1 and first is scope[0] and not uses[0].repeated
-        if at_once and policy == own and getattr(first, "node", None) == pick.group and uses[0].as_member:
-            return self.block((replace(first, member=None), *scope[1:]), bound)  # type: ignore[call-arg]
+        if (
+            at_once
+            and policy == own
+            and isinstance(first, Visit)
+            and first.node == pick.group
+            and uses[0].as_member
+        ):
+            return self.block((replace(first, member=None), *scope[1:]), bound)
         if policy != "random":
             raise _ObstacleError(f"a pick by {policy}")
         if members > _FEW_MEMBERS and all(

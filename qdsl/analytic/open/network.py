@@ -121,9 +121,9 @@ class _Network:
                 loads.append(
                     (load_of(offered_work(station, traffic.rates), limit.work), limit.exact, station)
                 )
-        load, exact, station = max(loads, key=lambda each: each[0], default=(0.0, True, None))
-        if station is None or load < FULL:
+        if all(load < FULL for load, _, _ in loads):
             return
+        load, exact, station = max(loads, key=lambda each: each[0])
         if (exact and exact_flows) or load > _SURELY_OVERLOADED:
             raise overloaded(self.structure, station, load, self.rates)
         raise self._refusal(f"{station.label} is too close to overload to tell: its load is about {load:.0%}")
@@ -131,7 +131,10 @@ class _Network:
     def _solve_stations(self) -> None:
         for station in self.structure.stations:
             rates = [self.rates[call.index] / station.copies for call in station.calls]
-            traffic = self.traffic[station.index] = Traffic(station, rates, *self.traffic[station.index][2:])
+            traffic = self.traffic[station.index]._replace(rates=rates)
+            if Feature.QUEUE_LIMIT in station.features and any(rates):
+                traffic = traffic._replace(firsts=self._firsts(station))
+            self.traffic[station.index] = traffic
             if not station.is_pool:
                 for call, outcome in zip(station.calls, self.station_model(traffic), strict=True):
                     self.outcomes[call.index] = outcome
@@ -139,6 +142,17 @@ class _Network:
             from qdsl.analytic.open.pools import solve_pools
 
             self.pool_loads = solve_pools(self.structure, self.traffic, self.outcomes, self.join)
+
+    def _firsts(self, station: Station) -> list[float]:
+        rows = [call.in_a_row for call in station.calls]
+        if (
+            max(rows) == 1
+            or station.features & {Feature.PATIENCE, Feature.PRIORITY}
+            or any(call.forked for call in station.calls)
+        ):
+            return []
+        dropped = self.outcomes[station.calls[0].index].first_dropped or 0.0
+        return [1 / (dropped + (1 - dropped) * visits) for visits in rows]
 
     def _follow_losses(self, step: float) -> float:
         """Move the rates towards those that the outcomes let through, and say how far apart they were."""

@@ -31,11 +31,15 @@ _MOST_HOLDERS = 100_000
 
 
 class Part(NamedTuple):
-    """A center, and the visits that one hold makes to each of the calls that it stands for."""
+    """A center, and the visits that one hold makes to each of the calls that it stands for.
+
+    `bare` is the time that those visits take when nothing waits.
+    """
 
     station: Station
     center: Center
     visits: dict[Call, float]
+    bare: float
 
 
 class Subnetwork(NamedTuple):
@@ -192,7 +196,7 @@ class _Builder:
         alone = delay + sum(each * self._work(call) for call, each in self.direct.items())
         most = math.ceil(min(room, max(_USUAL_HOLDERS, 4 * admitted * min(alone, 1e300)), _MOST_HOLDERS))
         parts = [
-            Part(station, self._center(station, visits, most), visits)
+            Part(station, self._center(station, visits, most), visits, self._bare(visits))
             for station, visits in by_station.items()
         ]
         parts = [part for part in parts if part.center.demands[0]]
@@ -203,6 +207,13 @@ class _Builder:
         if most > max(room, 1):
             throughputs[-1] -= (most - room) * (throughputs[-1] - throughputs[-2])
         return Subnetwork(self.pool, parts, delay, throughputs, most >= room, self.visits)
+
+    def _bare(self, visits: dict[Call, float]) -> float:
+        def once(call: Call) -> float:
+            inner = self.known.get(call.station)
+            return inner.delay + sum(part.bare for part in inner.parts) if inner else call.mean
+
+        return sum(each * once(call) for call, each in visits.items())
 
     def _work(self, call: Call) -> float:
         return 1 / float(self.known[call.station].throughputs[0]) if call.station.is_pool else call.mean

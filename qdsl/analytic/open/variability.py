@@ -19,17 +19,18 @@ from qdsl.analytic.method import Outcome
 from qdsl.analytic.open.gaps import known_gaps
 from qdsl.analytic.open.successions import successions
 from qdsl.analytic.parts import Call, Station
+from qdsl.analytic.stations.erlang import erlang_c
 from qdsl.analytic.stations.traffic import Renewal, Traffic
 from qdsl.analytic.structure import Structure
 from qdsl.ir import moments
 
 _MOST_SCV = 100.0
 _MOST_LOAD = 0.995
-# Fitted by benchmarks/open_accuracy.py, which reports on other models than it was fitted to.
-FADING = 1.0
-FORGETTING = 1.0
-RETURNING = 1.0
-BUSY_POWER = 1.0
+# How much a gap counts against a queue's memory, and that memory against one upstream. All are
+# fitted to simulations; benchmarks/open_accuracy.py measures them on other models.
+_GAP_WEIGHT = 0.5
+_MEMORY_WEIGHT = 5.0
+_REGULAR_MEMORY_WEIGHT = 1.0
 
 
 def shaped(
@@ -58,7 +59,7 @@ class _Flows:
         # By station: the work that follows soon after each call elsewhere, and after each workload's arrival.
         self.after_call: list[defaultdict[Call, float]] = [defaultdict(float) for _ in traffic]
         self.after_arrival: list[defaultdict[str, float]] = [defaultdict(float) for _ in traffic]
-        self.returns = [[0.0, 0.0] for _ in traffic]
+        self.returns = [(0.0, 0.0)] * len(structure.calls)
         self.sources = {workload.name: workload.source for workload in structure.model.workloads}
         times = [self._dispersion(call) for call in structure.calls]
         for chain in structure.chains:
@@ -73,14 +74,16 @@ class _Flows:
         work = sum(rate * weight for rate, weight in zip(traffic.rates, weights, strict=True))
         if work == 0:
             return traffic
-        residual, revisits = self._feedback(traffic)
+        returns = [self.returns[call.index] for call in station.calls]
+        each = zip(traffic.rates, weights, returns, strict=True)
+        revisits = 1 + sum(rate * weight * visits for rate, weight, (visits, _) in each) / work
         excess = self._from_sources(station) + self._from_stations(station)
         scv = 1 + excess * traffic.rate / work**2 / revisits
         if Feature.BALANCE in station.features and station.node.balance == "round_robin":
             members = station.node.members or 1
             in_turn = sum(share for share, call in traffic.mix if getattr(call.step, "member", 0) is None)
             scv -= in_turn * (1 - 1 / members)
-        return traffic._replace(scv=min(max(scv, 0.0), _MOST_SCV), residual=residual, gaps=None)
+        return traffic._replace(scv=min(max(scv, 0.0), _MOST_SCV), returns=returns, gaps=None)
 
     def _memory(self, traffic: Traffic) -> float:
         station = traffic.station
@@ -114,31 +117,15 @@ class _Flows:
         # The rate of such pairs at one copy, among the jobs that are not lost before.
         rate = pairs * self.rates[later] / later.count / station.copies
         if earlier and earlier.station is station:
-            rate *= memory / (memory + RETURNING * gap) / station.copies
-            self.returns[station.index][0] += rate * _weight(later)
-            self.returns[station.index][1] += rate * _weight(later) * _weight(earlier)
+            before = pairs / later.count / station.copies * memory / (memory + _GAP_WEIGHT * gap)
+            visits, work = self.returns[later.index]
+            self.returns[later.index] = visits + before, work + before * earlier.mean
             return
-        work = rate * _weight(later) * math.sqrt(memory / (memory + FADING * gap))
+        work = rate * _weight(later) * math.sqrt(memory / (memory + _GAP_WEIGHT * gap))
         if earlier:
             self.after_call[station.index][earlier] += work
         else:
             self.after_arrival[station.index][chain.workload.name] += work
-
-    def _feedback(self, traffic: Traffic) -> tuple[float, float]:
-        """What jobs that come back do to the residual service time, and to the baseline's variance.
-
-        If all visits wait alike, the conservation of work fixes that wait.
-        """
-        station = traffic.station
-        later, both = self.returns[station.index]
-        work = sum(rate * _weight(call) for rate, call in zip(traffic.rates, station.calls, strict=True))
-        half = (
-            sum(rate * call.second for rate, call in zip(traffic.rates, station.calls, strict=True) if rate)
-            / 2
-        )
-        if later == 0 or not 0 < half < math.inf:
-            return 1.0, 1 + later / work
-        return (half + both) / (work + later) / (half / work), 1 + later / work
 
     def _from_sources(self, station: Station) -> float:
         excess = 0.0
@@ -160,18 +147,29 @@ class _Flows:
                 continue
             # While it is busy, a station sends work on at a pace that its service times set.
             pace = sum(onward for _, onward in following) / work
-            scv = min(traffic._replace(residual=1.0).service_scv, _MOST_SCV)
+            scv = min(traffic._replace(returns=()).service_scv, _MOST_SCV)
             noise = pace**2 * work * traffic.mean * (1 + scv)
             noise -= 2 * pace * sum(onward * call.mean for call, onward in following)
-            if other.insensitive:
-                noise = 0.0
+            noise *= _sensitivity(traffic, self.outcomes, scv)
             own, felt = self.memory[other.index], self.memory[station.index]
             load = min(1.0, traffic.work / other.servers)
-            excess += (
-                noise * load ** (BUSY_POWER * math.sqrt(other.servers)) * own / (own + FORGETTING * felt)
-            )
+            weight = _MEMORY_WEIGHT if noise > 0 else _REGULAR_MEMORY_WEIGHT
+            excess += noise * load ** (2 * math.sqrt(other.servers)) * own / (own + weight * felt)
             excess -= _smoothing(traffic, self.outcomes) * pace**2 * work * traffic.mean * (1 - min(scv, 1.0))
         return excess
+
+
+def _sensitivity(traffic: Traffic, outcomes: Sequence[Outcome], scv: float) -> float:
+    """Where a station stands between sharing (0) and serving in order (1), by its waits."""
+    station = traffic.station
+    if station.discipline not in ("ps", "rr", "lcfs") or station.insensitive:
+        return float(not station.insensitive)
+    spare = station.servers - traffic.work
+    sharing = erlang_c(station.servers, traffic.work) * traffic.mean / spare if spare > 0 else 0.0
+    if station.sheds or not sharing or abs(scv - 1) < 1e-3:
+        return 0.5
+    wait = sum(share * outcomes[call.index].wait for share, call in traffic.mix)
+    return min(1.0, max(0.0, (wait / sharing - 1) / ((scv - 1) / 2)))
 
 
 def _weight(call: Call) -> float:

@@ -18,6 +18,7 @@ from qdsl.analytic.stations.erlang import erlang_c
 from qdsl.analytic.stations.traffic import Traffic
 
 MOST_SERVERS = 256
+_STEERING = 0.3  # fitted to simulations
 
 
 def solve_balanced(traffic: Traffic, at_random: Callable[[Traffic], list[Outcome]]) -> list[Outcome]:
@@ -34,6 +35,9 @@ def solve_balanced(traffic: Traffic, at_random: Callable[[Traffic], list[Outcome
         many = _two_choices(servers, work)
         wait = many + (_shortest_queue(2, servers, work) - many) * 2 / members
     gain = min(1.0, wait * (servers - work) / delayed)
+    if not station.insensitive and 1 < traffic.service_scv < math.inf:
+        # Jobs steer clear of a member that a long one holds up.
+        gain *= ((1 + traffic.service_scv) / 2) ** -_STEERING
     return [
         served(outcome.wait * gain, outcome.service, False, sharing=outcome.queued == 0)
         if outcome.wait < math.inf

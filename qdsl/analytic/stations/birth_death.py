@@ -65,7 +65,7 @@ class Occupancy(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """`queued` is per arrival. The three times after it are per completed visit: before service, in it, and with a server."""
+    """`queued` is per arrival. The times after it are per completed visit: before service, in it, served."""
 
     dropped: float
     abandoned: float

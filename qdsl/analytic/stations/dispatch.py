@@ -39,7 +39,7 @@ def station_misfit(station: Station) -> str | None:
         ):
             return f"it cannot handle {policy} where other steps choose their own members ({station.label})"
         if station.sheds or station.features & {Feature.LOAD_DEPENDENT, Feature.USING}:
-            return f"it cannot handle {policy} together with losses, `using` or a speed by jobs ({station.label})"
+            return f"it cannot handle {policy} with losses, `using` or a speed by jobs ({station.label})"
         if station.servers > MOST_SERVERS:
             return (
                 f"it cannot handle {policy} with more than {MOST_SERVERS} servers a member ({station.label})"

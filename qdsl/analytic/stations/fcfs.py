@@ -3,7 +3,8 @@
 Exact for M/M/m (Erlang), M/G/1 (Pollaczek and Khinchine) and GI/M/m (Takács). M/G/m comes from a
 two-phase chain where service is more variable than exponential, and else by Kimura's interpolation.
 Other arrivals scale that wait as in heavy traffic, with a correction for lighter loads that is exact
-for exponential service where the gaps are known, and after Krämer and Langenbach-Belz where not.
+for exponential service where the gaps are known, and after Krämer and Langenbach-Belz where not
+(with a quarter of their exponent for bursty flows, whose scv is already that of this queue's time scale).
 """
 
 from __future__ import annotations
@@ -21,7 +22,17 @@ def solve_fcfs(traffic: Traffic) -> list[Outcome]:
     wait, delayed = fcfs_wait(traffic)
     exact = traffic.poisson and (station.memoryless or station.servers == 1)
     exact = exact or has_exact_gaps(traffic)
-    return [served(wait, call.mean, exact, delayed=delayed) for call in station.calls]
+    waits = [wait] * len(station.calls)
+    if traffic.returns and not station.memoryless and 0 < wait < math.inf:
+        # A newcomer finds a service under way; a job that comes back finds one about to start.
+        scv = traffic._replace(returns=()).service_scv
+        excess = delayed * traffic.mean * (scv - 1) / 2 / station.servers**1.5
+        waits = [
+            max(wait / 2, wait + excess * (share - 1 / traffic.visits_ahead)) for share in traffic.newcomers
+        ]
+    return [
+        served(own, call.mean, exact, delayed=delayed) for own, call in zip(waits, station.calls, strict=True)
+    ]
 
 
 def has_exact_gaps(traffic: Traffic) -> bool:
@@ -65,7 +76,7 @@ def arrival_factors(traffic: Traffic, service_scv: float) -> tuple[float, float]
     if scv < 1:
         light = math.exp(-2 * (1 - load) * servers**0.5 * (1 - scv) ** 2 / (3 * load * (scv + service_scv)))
     else:
-        light = math.exp(-(1 - load) * (scv - 1) / (scv + 4 * service_scv))
+        light = math.exp(-0.25 * (1 - load) * (scv - 1) / (scv + 4 * service_scv))
     return heavy * light, light
 
 
@@ -80,14 +91,15 @@ def two_moment_factor(servers: float, load: float, scv: float) -> float:
 
 def _service_factor(traffic: Traffic) -> float:
     servers, scv = traffic.station.servers, traffic.service_scv
-    if servers == 1 or scv in (1, math.inf):
+    if servers == 1 or scv == 1:
         return (1 + scv) / 2
-    if scv > 1:
-        from qdsl.analytic.stations import limited
+    if scv == math.inf:
+        from qdsl.analytic.stations.heavy_tail import heavy_tail_factor
 
-        queue = limited.queue_of(traffic)._replace(
-            places=math.inf, patience=None, node=None, in_service=servers
-        )
-        if ratio := limited.wait_ratio(queue, traffic):
+        return heavy_tail_factor(traffic)
+    if scv > 1:
+        from qdsl.analytic.stations.limited import wait_ratio
+
+        if traffic.rate and (ratio := wait_ratio(traffic)):
             return ratio
     return two_moment_factor(servers, traffic.work / servers, scv)

@@ -1,4 +1,4 @@
-"""Abandonment after any patience: the M/M/m+G queue (Baccelli and Hebuterne), with Movaghar's limit on places.
+"""Any patience: the M/M/m+G queue (Baccelli and Hebuterne), with Movaghar's limit on places.
 
 The wait that an arrival is offered has a density in closed form. It is integrated by the midpoint
 rule, on cells that end at every jump of the patience, to about seven digits.
@@ -29,8 +29,8 @@ def impatient_figures(queue: Queue) -> Figures:
         return figures(lossy, room)
     edges = _edges(queue)
     times, staying, stayed, admitted, refused = _offered_waits(queue, edges)
-    widths = np.log(np.diff(edges) * queue.arrivals * room.dropped)
-    admitted, refused = admitted + widths, refused + widths + math.log(queue.full_rate / queue.arrivals)
+    widths = np.log(np.diff(edges) * queue.full_rate * room.dropped)
+    admitted, refused = admitted + widths, refused + widths
     top = max(0.0, float(admitted.max()), float(refused.max()))
     waits, dropped = np.exp(admitted - top), float(np.exp(refused - top).sum())
     chances = room.chances * math.exp(-top)
@@ -48,7 +48,7 @@ def impatient_figures(queue: Queue) -> Figures:
 
 
 def _offered_waits(queue: Queue, edges: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """At each cell's middle: the time, the chance of staying that long, the mean stay, and two log densities."""
+    """For each cell: its time, the chance of staying so long, the mean stay, and two log densities."""
     assert queue.patience is not None
     times, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     staying = survival(queue.patience, times)

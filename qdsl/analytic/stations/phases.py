@@ -6,11 +6,11 @@ import math
 from typing import NamedTuple
 
 LEAST_SCV = 0.5
-_MOST_SCV = 1e4
+MOST_SCV = 1e4
 
 
 class Phases(NamedTuple):
-    """A time starts in the second phase with chance `second`; the first leads on to it with chance `onward`."""
+    """A time starts in the second phase with chance `second`, or goes on to it with chance `onward`."""
 
     rates: tuple[float, float]
     second: float
@@ -26,7 +26,7 @@ def fitted(scv: float, probe: tuple[float, float] | None = None) -> Phases:
     if scv <= 1:
         onward = (1 - scv + math.sqrt(2 * (1 - scv))) / (1 + scv)
         return Phases((1 + onward, 1 + onward), 0.0, min(1.0, onward))
-    residual = (1 + min(scv, _MOST_SCV)) / 2
+    residual = (1 + min(scv, MOST_SCV)) / 2
     # With phase means that add up to b, the transform is (1 + (b - 1) s) / (1 + b s + (b - residual) s^2).
     both = 2 * residual
     if probe:

@@ -19,7 +19,7 @@ def solve_priority(traffic: Traffic) -> list[Outcome]:
     station = traffic.station
     servers, preemptive = station.servers, station.discipline == "preemptive"
     exact = traffic.poisson and (servers == 1 or station.memoryless)
-    steady = traffic._replace(scv=1.0, poisson=True, gaps=None)
+    steady = traffic._replace(scv=1.0, poisson=True, gaps=None, returns=())
     everyone = (0.0, 0.0) if preemptive else fcfs_wait(steady)
     levels: dict[float, tuple[float, float, float]] = {}
     above = 0.0
@@ -32,13 +32,18 @@ def solve_priority(traffic: Traffic) -> list[Outcome]:
         # Taking a share of a flow at random brings it that much closer to Poisson.
         share = own.work / traffic.work if traffic.work else 0.0
         own = own._replace(scv=1 + (traffic.scv - 1) * share, gaps=traffic.gaps if share == 1 else None)
+        returning = own.backlog_factor / traffic.only(level).visits_ahead if traffic.returns else 1.0
         if preemptive:
-            wait, delayed = fcfs_wait(own)
+            wait, delayed = fcfs_wait(own._replace(returns=()))
+            wait *= returning
             levels[level] = wait / (1 - above), _interruptions(servers, above, load), delayed
         else:
             wait = everyone[0] * (1 - traffic.work / servers) / ((1 - above) * (1 - load))
             if not traffic.poisson:
-                wait *= 1 + (arrival_factors(own, own.service_scv)[0] - 1) * share
+                # Only the work of this level and above is backlog; of the rest, a job meets one visit.
+                factor = arrival_factors(own, own.service_scv)[0] * returning
+                part = _share_of_residual(own, traffic)
+                wait *= part * factor + (1 - part) * _lower_met(traffic, level, load)
             levels[level] = wait, 0.0, everyone[1]
         above = load
     return [
@@ -46,6 +51,32 @@ def solve_priority(traffic: Traffic) -> list[Outcome]:
         for call in station.calls
         for wait, stretch, delayed in [levels[call.priority]]
     ]
+
+
+def _lower_met(traffic: Traffic, level: float, load: float) -> float:
+    """What a level meets of the lower ones, over what it would if none of its jobs came back.
+
+    A job that comes back meets no residual service, but a whole one if a lower job was waiting.
+    """
+    calls = traffic.station.calls
+    lower = traffic._replace(
+        rates=[rate * (call.priority > level) for rate, call in zip(traffic.rates, calls, strict=True)],
+        returns=(),
+    )
+    own = traffic.only(level)
+    if not (traffic.returns and lower.work and own.rate):
+        return 1.0
+    new = sum(rate * share for rate, share in zip(own.rates, traffic.newcomers, strict=True)) / own.rate
+    waiting = math.sqrt(traffic.work / traffic.station.servers) / (1 - load)
+    return new + (1 - new) * waiting * 2 / (1 + lower.service_scv)
+
+
+def _share_of_residual(own: Traffic, whole: Traffic) -> float:
+    part, everyone = (
+        sum(rate * call.second for rate, call in zip(each.rates, each.station.calls, strict=True) if rate)
+        for each in (own, whole)
+    )
+    return part / everyone if 0 < everyone < math.inf else 0.0
 
 
 def _interruptions(servers: float, above: float, load: float) -> float:

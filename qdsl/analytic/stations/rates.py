@@ -19,7 +19,7 @@ _PROBES = np.concatenate([np.arange(1.0, 4096), np.rint(np.geomspace(4096, 1e14,
 def service_rates(station: Station, most: int) -> Floats:
     """The rate with 1, 2, ... `most` jobs present, in the units of the calls' service times."""
     jobs = np.arange(1.0, most + 1)
-    return np.minimum(jobs, station.servers) * speeds(station.node, jobs)
+    return np.asarray(np.minimum(jobs, station.servers) * speeds(station.node, jobs))
 
 
 def speeds(node: ir.Node, jobs: Floats) -> Floats:

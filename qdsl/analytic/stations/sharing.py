@@ -33,11 +33,22 @@ def solve_sharing(traffic: Traffic) -> list[Outcome]:
     waits = [slowdown * call.mean for call in station.calls]
     if station.discipline == "rr" and not station.memoryless and traffic.work:
         waits = _sliced_waits(traffic, slowdown)
+    if station.discipline == "lcfs" and not (station.insensitive or station.memoryless) and traffic.work:
+        waits = _stacked_waits(traffic, slowdown)
     shares = station.discipline != "lcfs"
     return [
         served(wait, call.mean, exact, sharing=shares)
         for wait, call in zip(waits, station.calls, strict=True)
     ]
+
+
+def _stacked_waits(traffic: Traffic, slowdown: float) -> list[float]:
+    """Only the latest job is ever preempted, so all servers but one let their jobs run to the end."""
+    servers, mean = traffic.station.servers, traffic.mean
+    wait = (slowdown * mean + (servers - 1) * fcfs_wait(traffic)[0]) / servers
+    exposure = {call: call.mean / (mean + (servers - 1) * call.mean) for call in traffic.station.calls}
+    average = sum(share * exposure[call] for share, call in traffic.mix)
+    return [wait * each / average for each in exposure.values()]
 
 
 def _sliced_waits(traffic: Traffic, slowdown: float) -> list[float]:

@@ -36,7 +36,9 @@ class _Levels:
     def down(self, jobs: int) -> Floats:
         _, _, ending, staying = self.blocks(min(jobs, self.most + 1))
         served = self.speeds[jobs - 1] * ending
-        return served + (jobs - self.most) * self.queue.abandon_rate * staying if jobs > self.most else served
+        if jobs > self.most:
+            served += (jobs - self.most) * self.queue.abandon_rate * staying
+        return np.asarray(served)
 
     def within(self, jobs: int) -> Floats:
         up, moving, _, _ = self.blocks(min(jobs, self.most + 1))
