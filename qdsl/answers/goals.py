@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from qdsl.errors import NoMethodError
 from qdsl.ir import Goal, Model
-from qdsl.ir.infinite import Infinite, infinite_metrics
+from qdsl.ir.infinite import infinite_metrics
 from qdsl.ir.metrics import percentile_of
 from qdsl.results import Metric, Requirement, Result
 
@@ -35,16 +35,16 @@ def judge(model: Model, result: Result, *, strict: bool = True) -> Result:
     A goal that the result cannot decide is an error where `strict`, and otherwise has no verdict.
     """
     infinite = infinite_metrics(model)
-    metrics = result.metrics
+    is_infinite, metrics = infinite.__contains__, result.metrics
     if infinite.notes:
-        metrics = {name: metric for name, metric in metrics.items() if name not in infinite}
+        metrics = {name: metric for name, metric in metrics.items() if not is_infinite(name)}
     requirements, warnings = [], list(result.warnings)
     for goal in model.goals:
         metric = metrics.get(goal.metric)
-        verdict = _verdict(goal, metric, infinite)
+        verdict = _verdict(goal, metric, is_infinite(goal.metric))
         if verdict is None:
             if strict and result.status != "interrupted":
-                raise NoMethodError(_why_undecidable(model, result, goal, metric))
+                raise _undecidable(model, result, goal, metric)
             continue
         requirements.append(verdict)
         if not verdict.decided:
@@ -63,9 +63,9 @@ def judge(model: Model, result: Result, *, strict: bool = True) -> Result:
     )
 
 
-def _verdict(goal: Goal, metric: Metric | None, infinite: Infinite) -> Requirement | None:
+def _verdict(goal: Goal, metric: Metric | None, is_infinite: bool) -> Requirement | None:
     if metric is None:
-        return Requirement(goal.text, goal.metric, meets(goal, math.inf)) if goal.metric in infinite else None
+        return Requirement(goal.text, goal.metric, meets(goal, math.inf)) if is_infinite else None
     holds = meets(goal, metric.value)
     if metric.kind == "bound":
         other_end = -math.inf if metric.side == "upper" else math.inf
@@ -74,11 +74,11 @@ def _verdict(goal: Goal, metric: Metric | None, infinite: Infinite) -> Requireme
     return Requirement(goal.text, goal.metric, holds, all(meets(goal, end) == holds for end in ends))
 
 
-def _why_undecidable(model: Model, result: Result, goal: Goal, metric: Metric | None) -> str:
+def _undecidable(model: Model, result: Result, goal: Goal, metric: Metric | None) -> NoMethodError:
+    from qdsl.analytic.solve import refusal
+
+    cannot = f"cannot judge '{goal.text}'"
     if result.method == "simulation":
-        return f"cannot judge '{goal.text}': the simulation saw too few jobs to give {goal.metric}"
+        return NoMethodError(f"{cannot}: the run gave no {goal.metric}, as when no such job completes")
     gives = f"only the {metric.side} bound {metric.value:.4g} for" if metric else "no"
-    return (
-        f"cannot judge '{goal.text}': the method {result.method} gives {gives} {goal.metric}\n"
-        f"Run: qdsl simulate {model.file}"
-    )
+    return refusal(model, f"{cannot}: the method {result.method} gives {gives} {goal.metric}")

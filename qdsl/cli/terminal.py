@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import typer
 
-from qdsl.errors import Diagnostic, ModelError, QdslError, UsageError
+from qdsl.errors import Diagnostic, ModelError, QdslError, UsageError, printable
 from qdsl.output.blocks import Block, Tone
 from qdsl.output.text import render_text, wrap
 
@@ -106,9 +106,10 @@ def show_error(error: QdslError) -> None:
 
 def _labelled(label: str, message: str) -> None:
     first, *rest = message.splitlines() or [""]
-    lines = wrap(f"{label}: {first}", rest="  ")
-    for line in rest:
-        lines += wrap(line.strip(), "  ", "    ")
+    lines = wrap(f"{label}: {first}", rest="  ", split_words=False)
+    for line in map(str.strip, rest):
+        to_be_copied = "qdsl simulate" in line or "pip install" in line
+        lines += [f"  {printable(line)}"] if to_be_copied else wrap(line, "  ", "    ", split_words=False)
     warn("\n".join(lines))
 
 

@@ -39,8 +39,8 @@ def format_percent(share: float, digits: int = 3) -> str:
 
 def unit_for(size: float, dimension: Dimension, has_units: bool = True) -> tuple[str, float]:
     """The unit that suits a quantity of this size, and that unit in base units."""
-    if not has_units:
-        dimension = dimension._replace(time=0) if dimension != ENERGY else Dimension()
+    if not has_units and dimension != SIZE:
+        return "", 1.0
     if dimension not in _LADDERS:
         powers = zip(("s", "B", "W"), dimension, strict=True)
         return " ".join(unit if power == 1 else f"{unit}^{power:g}" for unit, power in powers if power), 1.0

@@ -22,7 +22,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError:
         raise UsageError(
             f"{purpose} needs {module.partition('.')[0]}, which is not installed\n"
-            f'In the folder that you installed qdsl from, run: pip install ".[{extra}]"'
+            f'In the qdsl checkout, run: pip install ".[{extra}]"'
         ) from None
 
 

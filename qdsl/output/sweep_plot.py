@@ -61,8 +61,7 @@ def draw_sweep(sweep: Sweep, against: str | None = None) -> Figure:
 
         plot = _Plot(sweep, against)
         names = [name for name in headline_metrics(sweep) if name != against][:_MOST_PANELS]
-        if not names:
-            raise UsageError("there is nothing to plot: no point gives a metric to show")
+        names = names or [f"{sweep.ir.workloads[0].name}.response"]  # overloaded points still get their marks
         columns = 1 if len(names) == 1 else 3 if len(names) in (3, 5, 6) or len(names) > 6 else 2
         rows = math.ceil(len(names) / columns)
         size = (7.0, 4.4) if len(names) == 1 else (4.2 * columns, 0.4 + 3.2 * rows)
@@ -105,18 +104,17 @@ class _Plot:
     def panel(self, axes: Axes, name: str, with_curves: bool) -> None:
         y_axis = self._metric_axis(name)
         legend: dict[str, Any] = {}
+        marks = []
         for label, points in self.curves.items():
             line = self._curve(axes, points, name, y_axis.scale)
             if label and with_curves and len(self.curves) <= _MOST_IN_LEGEND:
                 legend[label] = line
             if not self.x_metric and (
-                lost := [self._x(point) for point in points if point.status == "overloaded"]
+                mark := self._overloads(axes, points, line.get_color() if label else _RED)
             ):
-                colour = line.get_color() if label else _RED
-                on_top = axes.get_xaxis_transform()
-                legend["overloaded"] = axes.plot(
-                    lost, [1] * len(lost), "x", color=colour, transform=on_top, clip_on=False
-                )[0]
+                marks.append(mark)
+        if marks:
+            legend["overloaded"] = marks[0]
         for goal in self.sweep.ir.goals:
             dashed: dict[str, Any] = {"color": _RED, "linestyle": "--", "linewidth": 1}
             if goal.metric == name:
@@ -157,8 +155,20 @@ class _Plot:
                 axes.annotate(printable(text), (x, y), xytext=(5, 5), textcoords="offset points", fontsize=8)
         return line
 
+    def _overloads(self, axes: Axes, points: Sequence[Point], colour: Any) -> Any:
+        """Crosses on the top edge; on a dense curve, only where overload begins or ends."""
+        lost = [point.status == "overloaded" for point in points]
+        xs = [
+            self._x(point)
+            for at, point in enumerate(points)
+            if lost[at]
+            and (len(points) <= _MOST_MARKERS or not all(lost[max(0, at - 1) : at + 2]) or all(lost))
+        ]
+        on_top = axes.get_xaxis_transform()
+        return xs and axes.plot(xs, [1] * len(xs), "x", color=colour, transform=on_top, clip_on=False)[0]
+
     def _set_scales(self, axes: Axes, name: str) -> None:
-        from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+        from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
         values = self._values(name)
         if (
@@ -168,6 +178,8 @@ class _Plot:
             and self.form.info(name).dimension.time > 0
         ):
             axes.set_yscale("log")
+            if max(values) < 1e4 * min(values):
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.yaxis.set_minor_formatter(NullFormatter())
         elif not self.x_metric:
             axes.set_ylim(0, 1.05 * axes.get_ylim()[1])

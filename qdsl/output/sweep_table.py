@@ -1,6 +1,8 @@
 """A sweep as a table for people, as rows for CSV and pandas, and as JSON."""
 
 import csv
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any
 
@@ -22,7 +24,7 @@ def format_param(model: Model, param: Param, value: float | str) -> str:
     return (
         value
         if isinstance(value, str)
-        else format_quantity(value, param.dimension, model.has_units, digits=6)
+        else format_quantity(value, param.dimension, model.has_units, digits=10)
     )
 
 
@@ -78,7 +80,7 @@ def sweep_blocks(sweep: Sweep) -> list[Block]:
 
 def _table(sweep: Sweep, names: Sequence[str]) -> Table:
     form = MetricFormat(sweep.ir)
-    marks = [_mark(point, len(sweep.ir.goals)) for point in sweep.points]
+    marks = [_mark(point) for point in sweep.points]
     marked = any(marks)
     rows = [
         [
@@ -104,10 +106,11 @@ def _cell(form: MetricFormat, point: Point, name: str) -> str:
     return form.cell(name, point.result.metrics[name])
 
 
-def _mark(point: Point, goals: int) -> str:
+def _mark(point: Point) -> str:
     if point.result is None or point.status != "complete":
         return point.status
     verdicts = point.result.requirements
+    goals = len(point.result.ir.goals) if point.result.ir else 0
     if any(verdict.decided and not verdict.holds for verdict in verdicts):
         return "FAIL"
     if len(verdicts) < goals:
@@ -126,7 +129,15 @@ def _notes(sweep: Sweep, names: Sequence[str]) -> Iterator[str]:
     for name in names:
         if results and not any(name in result for result in results):
             yield f"No point gives {name}{'' if results[0].engine else '; --simulate may'}."
-    yield from list(dict.fromkeys(note for result in results for note in result.notes))[:_MOST_NOTES]
+    # Notes that differ only in their numbers are shown once, with the first point that has them.
+    counts = Counter(note for result in results for note in result.notes + result.warnings)
+    firsts: dict[str, str] = {}
+    for point in sweep.points:
+        for note in point.result.notes + point.result.warnings if point.result else ():
+            if (wording := re.sub(r"[\d.,]+", "", note)) not in firsts:
+                where = describe_params(sweep.ir, point.params)
+                firsts[wording] = note if counts[note] == len(results) else f"At {where}: {note}"
+    yield from list(firsts.values())[:_MOST_NOTES]
 
 
 def sweep_rows(sweep: Sweep) -> tuple[list[str], list[dict[str, Any]]]:
@@ -161,7 +172,11 @@ def _row(point: Point, names: Sequence[str], has_goals: bool) -> dict[str, Any]:
             | ({_free("holds", point): False} if has_goals else {})
         )
     row[_free("method", point)] = result.method
-    if has_goals and result.ir and (not result.holds or len(result.requirements) == len(result.ir.goals)):
+    if (
+        result.ir
+        and result.ir.goals
+        and (not result.holds or len(result.requirements) == len(result.ir.goals))
+    ):
         row[_free("holds", point)] = result.holds
     for name in names:
         if metric := result.metrics.get(name):

@@ -85,6 +85,9 @@ def run_sweep(
     wanted = metric_names(model, show)
     if against is not None and plot is None:
         raise UsageError("--against sets the horizontal axis of --plot, which is not given")
+    paths = [os.path.realpath(path) for path in (model.file, csv, plot) if path is not None]
+    if len(set(paths)) < len(paths):
+        raise UsageError("the model, --csv and --plot must be different files")
     axis = _horizontal(
         model, against, [param.name for param in model.params if match_name(param.name, values)]
     )

@@ -30,15 +30,20 @@ def render_text(blocks: Sequence[Block], paint: Paint = _unpainted) -> str:
     return "\n".join(lines)
 
 
-def wrap(text: str, first: str = "", rest: str = "") -> list[str]:
+def wrap(text: str, first: str = "", rest: str = "", split_words: bool = True) -> list[str]:
     """Break a paragraph at spaces, and never at the hyphens of a flag."""
     text = printable(text)
     width = WIDTH
     while True:
         lines = textwrap.wrap(
-            text, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+            text,
+            width,
+            initial_indent=first,
+            subsequent_indent=rest,
+            break_on_hyphens=False,
+            break_long_words=split_words,
         )
-        if width <= WIDTH // 2 or all(_columns(line) <= WIDTH for line in lines):
+        if width <= WIDTH // 2 or text.isascii() or all(_columns(line) <= WIDTH for line in lines):
             return lines
         width -= 10
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from qdsl import ir
 from qdsl.answers.arguments import Percentiles, read_options, read_percentiles
+from qdsl.answers.goals import named_metrics
 from qdsl.errors import ModelError, NoMethodError, OverloadError, QdslError, UsageError
 from qdsl.ir.metrics import MetricNames
 from qdsl.results import Result
@@ -78,6 +79,11 @@ class Question(NamedTuple):
         return cls(options=read_options(model, flags, percentile))
 
     def answer(self, model: ir.Model) -> Result:
+        needed = named_metrics(model, self.wanted) if self.strict else self.wanted
+        if needed and all(name.endswith(".capacity") for name in needed):  # it needs no stable load
+            from qdsl.answers.capacity import capacity
+
+            return capacity(model, self.options, method=self.method, simulate=self.options is not None)
         if self.options is not None:
             from qdsl.answers.simulated import simulate
 

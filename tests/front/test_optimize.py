@@ -72,7 +72,7 @@ def test_two_continuous_params_follow_the_square_root_rule():
 
 def test_under_simulation_the_whole_interval_must_hold():
     best = qdsl.parse(GOAL).optimize(
-        rate=range(60, 80), maximize="rate", simulate=True, completions=3000, workers=1
+        rate=range(66, 80), maximize="rate", simulate=True, completions=3000, workers=1
     )
     assert best.feasible
     assert best.metrics["web.response"].high < 0.04

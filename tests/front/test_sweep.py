@@ -2,6 +2,7 @@
 
 import csv
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
 import pytest
@@ -113,3 +114,27 @@ def test_without_matplotlib_the_error_gives_the_install_command(monkeypatch, tmp
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(qdsl.UsageError, match=r'pip install ".\[plot\]"'):
         qdsl.parse(GOAL).sweep(rate=[1], plot=tmp_path / "a.png")
+
+
+def test_a_sweep_of_capacity_needs_no_stable_load():
+    model = qdsl.parse("param m = 1\nnode n { servers = m }\nworkload w { arrivals = 5; visit n for 0.5 }")
+    assert list(model.sweep(m=[1, 2, 4], show="w.capacity").to_pandas()["w.capacity"]) == [2, 4, 8]
+
+
+def test_solved_points_can_go_to_an_executor():
+    with ThreadPoolExecutor(2) as executor:
+        sweep = qdsl.parse(ONE_SERVER).sweep(rate=[50, 200, 80], executor=executor)
+    assert [point.result and point.result["web.response"] for point in sweep] == pytest.approx(
+        [0.02, None, 0.05]
+    )
+
+
+def test_a_sweep_that_is_all_overloaded_still_plots(tmp_path):
+    qdsl.parse(ONE_SERVER).sweep(rate=[200, 300], plot=tmp_path / "a.svg")
+    assert "overloaded" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_sweep_does_not_write_over_its_model(tmp_path):
+    (tmp_path / "a.q").write_text(ONE_SERVER)
+    assert commands.qdsl(f"sweep {tmp_path}/a.q rate=1 --csv {tmp_path}/a.q").status == 2
+    assert (tmp_path / "a.q").read_text() == ONE_SERVER

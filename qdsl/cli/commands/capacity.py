@@ -1,5 +1,6 @@
 """`qdsl capacity`."""
 
+from qdsl.answers.arguments import read_percentiles
 from qdsl.cli import terminal
 from qdsl.cli.flags import Method, ModelFlags, Simulate, SimulationFlags
 from qdsl.cli.progress import progress_bar
@@ -12,6 +13,7 @@ def command(
 
     Where theory has no answer, the model is simulated at saturation.
     """
+    read_percentiles(source.percentile)
     model = source.load()
     with progress_bar() as progress:
         result = model.capacity(method=method, simulate=simulate, progress=progress, **run.keywords())

@@ -22,6 +22,7 @@ _SECONDS = 20.0  # for each stage that the search can do without
 _LISTED_POINTS = 300_000
 _SIMULATED_CHECKS = 32
 _STARTS = 3
+_DIGITS = 7
 
 
 def scan(trials: Trials, count: int) -> None:
@@ -116,7 +117,7 @@ def grid_size(ranges: Sequence[Range]) -> float:
 
 def _descend(trials: Trials, here: Trial, share: float) -> None:
     ranges = trials.ranges
-    finest = 1e-3 if trials.simulated else 1e-9
+    finest = 1e-3 if trials.simulated else 1e-8
     deadline = time.monotonic() + (math.inf if len(ranges) == 1 or trials.simulated else _SECONDS)
     moves = 0
     while time.monotonic() < deadline:
@@ -179,9 +180,17 @@ def _ticks(each: Range, count: int) -> list[float]:
 
 def _snap(ranges: Sequence[Range], numbers: Iterable[float]) -> Position:
     return tuple(
-        min(max(round(number) if each.whole else float(f"{number:.12g}"), each.low), each.high)
+        min(max(_rounded(each, number), each.low), each.high)
         for each, number in zip(ranges, numbers, strict=True)
     )
+
+
+def _rounded(each: Range, number: float) -> float:
+    """Few enough digits that the answer is printed whole, and still meets the goals when it is typed in."""
+    if each.whole:
+        return round(number)
+    size = min(abs(number), each.high - each.low)
+    return round(float(number), _DIGITS - 1 - math.floor(math.log10(size))) if size else float(number)
 
 
 def _apart(ranges: Sequence[Range], one: Trial, other: Trial) -> float:

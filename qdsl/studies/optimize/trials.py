@@ -131,7 +131,7 @@ def _values(model: ir.Model) -> dict[str, float]:
 def _miss(goal: ir.Goal, result: Result) -> float:
     """How far the worse end of a metric's interval lies past the limit, as a share of the limit."""
     metric = result.metrics.get(goal.metric)
-    if metric is None:  # a strict result lacks only the metrics that are infinite
+    if metric is None:  # a goal that was not refused lacks its metric only where that is infinite
         return 0.0 if meets(goal, math.inf) else 1e300
     ends = [
         end for end in (metric.value, metric.low, metric.high) if end is not None and not meets(goal, end)
