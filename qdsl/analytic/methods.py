@@ -10,6 +10,7 @@ METHODS = (
     Method("fork_join", "forks.method", needs=(Feature.FORK, Feature.PARALLEL)),
     Method("tandem", "forks.tandem", needs=(Feature.FORK,), automatic=False),
     Method("mva", "closed.mva", needs=(Feature.CLOSED,)),
+    Method("finite_source", "closed.finite_source", needs=(Feature.QUEUE_LIMIT, Feature.PATIENCE)),
     Method("markov", "markov.method", needs=(Feature.CLOSED,)),
     Method("linearizer", "closed.linearizer", needs=(Feature.CLOSED,)),
     Method("schweitzer", "closed.schweitzer", needs=(Feature.CLOSED,)),

@@ -50,6 +50,11 @@ class Room(NamedTuple):
     impatience: float
 
 
+def has_memoryless_patience(station: Station) -> bool:
+    patience = station.resource.patience
+    return patience is None or moments.exponential_mean(patience) is not None
+
+
 def room_of(station: Station, rates: Floats, servers: float, in_service: float) -> Room:
     patience = station.resource.patience
     impatience = 0.0 if patience is None else 1 / max(moments.mean(patience), 1e-100)
@@ -75,7 +80,7 @@ def birth_death(room: Room, arrivals: Floats, finding: Floats | None = None) -> 
     seen /= max(seen.sum(), 1e-300)
     # One who joins the queue moves up a place at each completion, and each time one ahead gives up.
     place = np.maximum(jobs + 1 - room.in_service, 0)
-    moving = room.rates[np.minimum(jobs, len(room.rates) - 1).astype(np.intp)] + room.impatience * place
+    moving = np.take(room.rates, jobs.astype(np.intp), mode="clip") + room.impatience * place
     patient = seen * admitted * (1 - room.impatience * place / moving)
     wait = patient @ np.cumsum((place > 0) / moving) / max(patient.sum(), 1e-300)
     abandoned = (seen * admitted) @ (room.impatience * place / moving)

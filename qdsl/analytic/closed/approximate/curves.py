@@ -56,17 +56,17 @@ class Source(NamedTuple):
 
 def source_of(streams: Streams, state: State, own: slice | Indices, variances: Floats) -> Source:
     """The source of some streams of one station. `variances` are those of all streams' jobs."""
-    closed, rates = streams.closed[own], state.throughputs[streams.owner[own]] * streams.visits[own]
-    work = rates * np.maximum(streams.mean[own], _TINY)
-    owners = np.unique(streams.owner[own][closed])
+    owner, workloads = streams.owner[own], len(streams.population)
+    jobs = np.bincount(owner, state.jobs[own], workloads)
     elsewhere = streams.by_owner(variances) + state.throughputs * streams.pauses
-    slack = max(0.0, elsewhere[owners].sum() - variances[own][closed].sum())
-    jobs, others = state.jobs[own].sum(), streams.crowd(own) - 1
-    if closed.all():
-        return Source(max(others, jobs + slack - 1), others)
-    return Source(
-        jobs + max(slack, 1.0) * work.sum() / max(work[closed].sum(), 1e-9 * work.sum(), _TINY), math.inf
-    )
+    slack = np.maximum(elsewhere - np.bincount(owner, variances[own], workloads), 0)
+    # One binomial source with the variance of them all; open workloads are endless ones.
+    shares = jobs / max(jobs.sum(), _TINY)
+    narrowing = float((shares**2 / np.maximum(jobs + slack, 1))[:-1].sum())
+    size = 1 / max(narrowing, 1e-12)
+    if streams.closed[own].all():
+        return Source(max(size - 1, 1), streams.crowd(own) - 1)
+    return Source(max(size - 1, 1), math.inf)
 
 
 def job_variances(streams: Streams, state: State) -> Floats:

@@ -59,6 +59,10 @@ def approximate(structure: Structure, linearize: bool) -> Solution:
     passes.settle()
     streams, state = passes.streams, passes.state
     check_open_work(passes.network, state)
+    if passes.forks:
+        from qdsl.analytic.forks.outlook import check_races
+
+        check_races(passes.forks)
     rates = streams.users.chain_rates(state.throughputs[:-1])
     return Solution(rates, passes.outcomes, False, passes.join, notes=starvation_notes(streams, state))
 

@@ -10,7 +10,14 @@ import numpy as np
 from qdsl.analytic.closed.approximate.curves import job_variances, source_of
 from qdsl.analytic.closed.approximate.streams import State, Streams
 from qdsl.analytic.closed.approximate.variability import traffic_at
-from qdsl.analytic.closed.shedding import Room, birth_death, corrected, node_room, room_of
+from qdsl.analytic.closed.shedding import (
+    Room,
+    birth_death,
+    corrected,
+    has_memoryless_patience,
+    node_room,
+    room_of,
+)
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome
 from qdsl.analytic.parts import Station
@@ -65,18 +72,12 @@ def losing_outcomes(streams: Streams, station: Station, state: State, pool: Pool
         station.memoryless
         and Feature.PRIORITY not in station.features
         and traffic.scv == 1
-        and _forgets(station)
+        and has_memoryless_patience(station)
     ):
         return [by_kind[kind].outcome(False) for kind in closed.tolist()]
     endless = birth_death(room, np.full(len(count), traffic.rate))
     pairs = zip(solve_station(traffic), closed.tolist(), strict=True)
     return [corrected(outcome, by_kind[kind], endless) for outcome, kind in pairs]
-
-
-def _forgets(station: Station) -> bool:
-    from qdsl.ir.moments import exponential_mean
-
-    return station.resource.patience is None or exponential_mean(station.resource.patience) is not None
 
 
 def _reach(room: Room, rate: float) -> int:

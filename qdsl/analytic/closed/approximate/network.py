@@ -93,6 +93,8 @@ class Network:
         if self.ordered:
             own = self.ordered.own
             time[own] = streams.mean[own] + self.ordered.waits(sight, state, visible)
+        for pool in self.pools:
+            pool.confine(state, time, np.maximum(time - self.fixed, 0) * (streams.mean > 0))
         time *= self._levels.stretch(state, time, self.limit)
         for pool in self.pools:
             if not pool.station.sheds:

@@ -25,11 +25,11 @@ from qdsl.ir import moments
 from qdsl.ir.arithmetic import Floats
 
 # The least share of a node that higher priorities are taken to leave.
-LEAST_SPARE = 1e-7
+_LEAST_SPARE = 1e-7
 _TINY = 1e-300
-import os
-
-P = [float(x) for x in os.environ.get("P", "1,1,1,1,1,1").split(",")]
+# How long a node remembers a departure, in residual times: for long residuals, for short ones, and for the
+# jobs left behind. These, and the powers below, are fitted to Markov chains of small models.
+_MEMORY_OF_LONG, _MEMORY_OF_SHORT, _MEMORY_OF_QUEUE = 1.8, 3.5, 1.3
 
 
 class OrderedNodes:
@@ -50,6 +50,7 @@ class OrderedNodes:
         self.preempts = np.repeat([station.discipline == "preemptive" for station in stations], sizes)
         self.higher = streams.priority[self.met] < streams.priority[self.arriving]
         self.lower = streams.priority[self.met] > streams.priority[self.arriving]
+        self.equal = ~(self.higher | self.lower)
         self.blocks = ~(self.lower & self.preempts[self._rows])
         self.fellow = (streams.owner[self.met] == streams.owner[self.arriving]) & streams.closed[self.met]
         mean = np.maximum(streams.mean[own], _TINY)
@@ -64,33 +65,45 @@ class OrderedNodes:
         """`visible` scales what each pair sees, for jobs that share a pool."""
         streams, own, met, servers = self.streams, self.own, self.met, self.servers
         jobs, busy = (visible * each for each in sight.by_pair(state, self.arriving, met))
-        work, residual, higher = streams.mean[met], self.residual[self._columns], self.higher
+        rows, higher = self._rows, self.higher
+        work, residual = streams.mean[met], self.residual[self._columns]
         ahead, above = self._sum(busy * self.blocks), self._sum(busy * higher)
+        spare = np.maximum(1 - self._sum(state.busy[met] * higher) / servers, _LEAST_SPARE)
+        fellows = np.minimum(self._sum(busy * self.equal) / servers / spare, 1)
         full = self._full(ahead)
-        stalled = above * (self._full(ahead + 1e-4) - self._full(above)) / (ahead + 1e-4 - above)
-        stalled = np.where(servers == 1, above, stalled)
-        spare = np.maximum(1 - self._sum(state.busy[met] * higher) / servers, LEAST_SPARE)
+        idle = np.clip((servers - ahead) / np.maximum(1 - full, 1e-9), 1, servers)
+        stalled = full * idle * above / np.maximum(ahead, _TINY)
+        self.stall = self.preempts * stalled / spare / servers
+
         queued = np.maximum(jobs - busy, 0) * ~self.lower
-        serving = busy * self.blocks * (full / np.maximum(ahead, _TINY))[self._rows]
+        serving = busy * self.blocks * (full / np.maximum(ahead, _TINY))[rows]
         # A job that is preempted has been served in part, like one in service.
-        begun = serving + np.minimum(
-            queued, busy * (self.preempts * stalled / servers / spare)[self._columns]
-        )
-
+        begun = serving + np.minimum(queued, busy * self.stall[self._columns])
         away = self._away(state)
-        settled = self._forgotten(
-            away, P[0] * self._sum(serving * residual) / np.maximum(full, _TINY) / servers
-        )
-        found = (queued + serving) * work + begun * (residual - work) * settled[self._rows]
-        backlog = self._sum(found * higher)
+        memory = self._sum(serving * residual) / np.maximum(full, _TINY) / servers**0.25
+        long = _without_pile_up(self._forgotten(away, _MEMORY_OF_LONG * memory), fellows)
+        short = self._forgotten(away, _MEMORY_OF_SHORT * memory)
+        found = (queued + serving) * work
+        found += begun * (residual - work) * np.where(residual > work, long[rows], short[rows])
+        recalled = 1 - self._forgotten(away, _MEMORY_OF_QUEUE * memory)
+        found *= 1 + self._left_behind(state, jobs) * recalled[rows]
 
+        backlog = self._sum(found * higher)
         crowded = np.maximum(spare, 1 - self._overtaking(state, jobs, busy, above) / servers)
         burst = backlog / np.maximum(self._sum(serving * higher), _TINY) / servers / crowded
-        rebuilt = self._forgotten(away, P[1] * burst * spare / crowded)
-        own_stall = streams.mean[own] * stalled * np.where(self.preempts, 1, 1 - rebuilt)
-        self.stall = self.preempts * stalled / spare / servers
-        level = self._sum(found * ~higher) + own_stall
-        return np.asarray((level / spare + rebuilt * backlog / crowded) / servers)
+        rebuilt = self._forgotten(away, burst * spare / crowded)
+        # Without preemption, the work that a job's own service holds up is met on its next visit.
+        level = self._sum(found * ~higher) + streams.mean[own] * stalled * np.where(
+            self.preempts, 1, 1 - rebuilt
+        )
+        return np.asarray((level / spare + _without_pile_up(rebuilt, fellows) * backlog / crowded) / servers)
+
+    def _left_behind(self, state: State, jobs: Floats) -> Floats:
+        """How many more of its equals than average a job leaves behind: those that came during its stay."""
+        streams, met = self.streams, self.met
+        longer = np.minimum(state.time[self.arriving] / np.maximum(state.time[met], _TINY), 2) - 1
+        elsewhere = np.maximum(1 - jobs / np.maximum(state.users[streams.owner[met]], 1), 0)
+        return np.asarray(self.equal * longer * np.where(streams.closed[met], elsewhere, 1))
 
     def _sum(self, by_pair: Floats) -> Floats:
         return np.bincount(self._rows, by_pair, len(self.own))
@@ -135,6 +148,11 @@ class OrderedNodes:
                     rates = np.arange(1.0, station.servers + 1)
                     curve = finite_source_curve(rates, station.servers, station.servers, source)
                 yield np.searchsorted(self.own, span[levels == level]), curve
+
+
+def _without_pile_up(forgotten: Floats, fellows: Floats) -> Floats:
+    """A job that misses a long hold-up also misses the equals that pile up in it, which the mean queue counts."""
+    return np.asarray(forgotten * (1 - fellows * np.sqrt(1 - forgotten)))
 
 
 def _fresh_share(call: Call) -> float:

@@ -25,6 +25,8 @@ from qdsl.analytic.passage import Walk
 from qdsl.ir.arithmetic import Floats
 
 _MOST_SCV = 20.0
+# How far the flow-equivalent of a full pool is trusted when what is inside has no product form.
+_TRUST_WITHOUT_PRODUCT_FORM = 0.65
 
 
 class Pool:
@@ -45,6 +47,8 @@ class Pool:
         self.inside = self._within.any(axis=0)
         self._fixed, self._weights = np.zeros(len(steps)), np.zeros(self._within.shape)
         source = source_of(streams, state, self.span, job_variances(streams, state) * ~self.inside)
+        product_form = all(part.station.product_form for part in inner.parts)
+        self._trust = inner.is_private * (1.0 if product_form else _TRUST_WITHOUT_PRODUCT_FORM)
         self.can_fill = inner.whole and source.most + 1 > room
         self.curve = finite_source_curve(self.rates, room, room, source) if self.can_fill else None
         self.one_holder = _spread_of_last_holder(streams, inner) if self.can_fill else np.zeros(len(streams))
@@ -79,6 +83,25 @@ class Pool:
             return max(0.0, 1 - (1 - self._full) / max(self.admitted, 1e-300))
         return float(np.interp(found.mean(), self.curve.found, self.curve.full)) if self.curve else 0.0
 
+    def confine(self, state: State, time: Floats, queueing: Floats) -> None:
+        """Draw the `queueing` part of the times inside towards the flow-equivalent's, the more so the fuller.
+
+        Near a full pool the mean value equations magnify small errors, and the flow-equivalent does not.
+        """
+        if self.curve is None or not self._trust:
+            return
+        rates = (
+            state.throughputs[self.streams.owner[self.span]] * self.streams.visits[self.span] * self.admitted
+        )
+        holding, waited = (_mean_over(each, rates) for each in (self.held(time), self._weights @ queueing))
+        busy = state.busy[self.span].sum()
+        equivalent = np.interp(state.found[self.span].mean(), self.curve.found, self.curve.serving)
+        if self.station.sheds:
+            equivalent = np.interp(busy, self.curve.busy, self.curve.serving) * self.admitted
+        trust = self._trust * math.sqrt(min(1, 2 * self.full(state.found[self.span])))
+        change = np.clip((equivalent - holding) / max(waited, 1e-9 * holding, 1e-300), -0.7, 0.5)
+        time += self.inside * queueing * trust * change
+
     def waits(self, state: State, held: Floats) -> Floats:
         found, owner = state.found[self.span], self.streams.owner[self.span]
         if self.curve is None:
@@ -88,7 +111,7 @@ class Pool:
         )
         serving, lost = self.curve.times(found)
         # The holder that leaves next has only its residual time to go, if the job was away long enough.
-        excess = (self._scv - 1) / 2 * min(1.0, self._unhindered / holding) ** 2 * holding / self.slots
+        excess = (self._scv - 1) / 2 * min(1.0, self._unhindered / holding) * holding / self.slots
         away = np.where(self.streams.closed[self.span], self.streams.pauses[owner], 1e100)
         residual = (
             excess * away / (away + holding / self.slots + excess) / self.slots ** (0.25 * (excess > 0))
