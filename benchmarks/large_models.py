@@ -59,6 +59,13 @@ def refuse(name: str) -> None:
 
 
 def main() -> None:
+    # First, while this process is small: a child starts with its parent's peak of memory.
+    rows = []
+    for name in PAST_A_LIMIT:
+        command = [sys.executable, "-c", f"from benchmarks.large_models import refuse; refuse({name!r})"]
+        rows.append([name, *json.loads(subprocess.check_output(command, cwd=ROOT))])
+    print_table(["past a limit", "s (target: 2)", "MB (target: 500)", "message"], rows)
+
     shop = read_file(ROOT / "models" / "shop.q")
     each = best_of(lambda: [compile_model(shop, {"shoppers": users}) for users in range(1, 1001)])
     print_table(["model", "compile, ms"], [["shop.q, parsed before", each]])
@@ -67,12 +74,6 @@ def main() -> None:
     seconds = {n: best_of(lambda text=text: compile_model(read_text(text))) for n, text in texts.items()}
     rows = [[f"{count:,}", taken, taken / seconds[1_000]] for count, taken in seconds.items()]
     print_table(["nodes", "parse and compile, s", "ratio (target: at most 12)"], rows)
-
-    rows = []
-    for name in PAST_A_LIMIT:
-        command = [sys.executable, "-c", f"from benchmarks.large_models import refuse; refuse({name!r})"]
-        rows.append([name, *json.loads(subprocess.check_output(command, cwd=ROOT))])
-    print_table(["past a limit", "s (target: 2)", "MB (target: 500)", "message"], rows)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -20,6 +21,10 @@ _Table: TypeAlias = dict[str, Dimension | str]
 _Owner: TypeAlias = Node | Pool | Workload
 
 _FRACTIONS = ("utilization", "utilization.max", "loss", "loss.dropped", "loss.abandoned", "late")
+_LAST_WORDS = (
+    *("throughput", "response", "wait", "sd", "jobs", "loss", "late", "capacity", "energy", "dropped"),
+    *("abandoned", "utilization", "max", "busy", "waiting", "power", "residence"),
+)
 _NAME = r"([^.\[]+)(?:\[\s*([0-9]{1,9})\s*\])?(?:\.(.*))?"
 _PERCENTILE = r"(.*\b(?:response|wait))\.p([0-9]+(?:\.[0-9]+)?)"
 _OTHER_WORDS = {
@@ -56,6 +61,15 @@ def percentile_of(name: str) -> float | None:
     """The percentile that a metric's name asks for, if any."""
     found = re.fullmatch(_PERCENTILE, name)
     return float(found[2]) if found else None
+
+
+def check_spelling(written: str, owners: Collection[str]) -> None:
+    """Raise `UnknownMetric` for a name that is wrong whatever else the owners' model holds."""
+    owner, word = re.split(r"[.\[]", written)[0], written.rpartition(".")[2]
+    if not match_name(owner, owners):
+        raise UnknownMetric(f"no node, pool or workload is named '{owner}'", did_you_mean(owner, owners))
+    if word.lower() not in _LAST_WORDS and not re.fullmatch(r"(?i:p|level)?[0-9]+", word):
+        raise UnknownMetric(f"no metric is named '{word}'", did_you_mean(word, _LAST_WORDS))
 
 
 def reported_members(model: Model) -> dict[str, tuple[int, ...]]:

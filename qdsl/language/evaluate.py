@@ -21,6 +21,7 @@ from qdsl.language.syntax import (
     inner_expressions,
 )
 from qdsl.language.unit_rule import UnitRule
+from qdsl.limits import LARGEST_NUMBER
 from qdsl.units import NUMBER, UNITS, Dimension, Unit
 
 _STATES = {"speed": NodeState("jobs"), "power": NodeState("speed")}
@@ -56,6 +57,8 @@ class Evaluator:
 
     def evaluate_apart(self, document: Document, expression: Expression, place: Place) -> Quantity:
         """Evaluate text from outside the model, which stands for the value at `place`. Errors are raised."""
+        if isinstance(expression, Number) and not expression.unit and abs(expression.value) <= LARGEST_NUMBER:
+            return self.number(expression)  # nothing can go wrong, and a sweep does this at every point
         apart = copy(self)
         apart.declared = copy(self.declared)
         apart.report = apart.declared.report = Report(document)
@@ -109,7 +112,9 @@ class Evaluator:
         elif name.text == "m":
             hint = "did you mean 'min' or 'ms'?"
         else:
-            hint = did_you_mean(name.text, UNITS) or "times are in ns, us, ms, s, min, h or day"
+            singular = name.text.removesuffix("s")
+            near = did_you_mean(singular if singular in UNITS else name.text, UNITS)
+            hint = near or "times are in ns, us, ms, s, min, h or day"
         raise self.report.error(f"'{name.text}' is not a unit", name.place, hint)
 
     def _formula(self, formula: Formula) -> Quantity:

@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from qdsl.ir.metrics import MetricInfo, MetricNames, UnknownMetric
+from qdsl.ir.metrics import MetricInfo, MetricNames, UnknownMetric, check_spelling
 from qdsl.ir.model import Goal
 from qdsl.language.expect import Expect
 from qdsl.language.report import recovering
@@ -16,18 +16,18 @@ _COMPARISONS: tuple[Literal["<", "<=", ">", ">="], ...] = ("<", "<=", ">", ">=")
 
 @recovering(None)
 def compile_goal(expect: Expect, metrics: MetricNames | None, statement: Statement) -> Goal | None:
-    """Without `metrics`, which a model with errors lacks, only the names in the limit are checked."""
+    """Without `metrics`, which a model with errors lacks, only the spelling of names is checked."""
     report, test = expect.report, statement.operand
     comparison = next((c for c in _COMPARISONS if isinstance(test, Formula) and test.operators == (c,)), None)
     if comparison is None or not isinstance(test, Formula) or not isinstance(test.operands[0], Reference):
         hint = "write METRIC < VALUE, or with <=, > or >=: require web.response < 200 ms"
         raise report.error("a goal compares one metric with a value", statement.place, hint)
     written, bound = test.operands[0], test.operands[1]
+    metric = _metric(expect, metrics, written)
     quantity = expect.quantity(bound, None, "a goal's limit")
     limit = expect.fixed_number(quantity.value, bound.place, "a goal's limit")
-    if metrics is None:
+    if metric is None:
         return None
-    metric = _metric(expect, metrics, written)
     if metric.dimension != ENERGY or quantity.dimension != NUMBER or expect.evaluator.units.has_units:
         expect.evaluator.units.check(quantity, metric.dimension, bound.place, f"the limit for {metric.name}")
     if metric.fraction and limit > 1:
@@ -39,15 +39,21 @@ def compile_goal(expect: Expect, metrics: MetricNames | None, statement: Stateme
     return Goal(metric.name, comparison, limit, text, span=report.document.span(statement.place))
 
 
-def _metric(expect: Expect, metrics: MetricNames, written: Reference) -> MetricInfo:
+@recovering(None)
+def _metric(expect: Expect, metrics: MetricNames | None, written: Reference) -> MetricInfo | None:
     member = ""
     if written.member is not None:
         member = f"[{expect.whole(written.member, 'the number of a member', 1, GROUP_MEMBERS):.0f}]"
+    owner, declared = written.name.text, expect.evaluator.declared
     try:
-        return metrics.resolve(written.name.text + member + written.path)
+        if metrics is not None:
+            return metrics.resolve(owner + member + written.path)
+        check_spelling(owner + written.path, declared.meanings)
     except UnknownMetric as error:
-        name = written.name.text
-        if name in expect.evaluator.declared.of_kind("workload") and name not in metrics.model.workload_named:
-            message = f"workload '{name}' has no jobs, so this goal cannot be judged"
-            raise expect.report.error(message, written.place) from None
-        raise expect.report.error(error.message, written.place, error.hint) from None
+        if metrics and owner in declared.of_kind("workload") and owner not in metrics.model.workload_named:
+            expect.report.error(
+                f"workload '{owner}' has no jobs, so this goal cannot be judged", written.place
+            )
+        else:
+            expect.report.error(error.message, written.place, error.hint)
+    return None

@@ -54,6 +54,7 @@ class UnitRule:
             message = f"{what} must be {dimension_words(wanted)}, but this has no unit"
             raise self.report.error(message, quantity.origin, hint or _example(wanted))
         else:
+            self.saw(found, quantity.origin)
             message = f"{what} must be {dimension_words(wanted)}, not {dimension_words(found)}"
             raise self.report.error(message, place, _example(wanted))
 
