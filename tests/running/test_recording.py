@@ -62,9 +62,7 @@ def test_recording_changes_no_number_and_covers_every_replication(tmp_path):
 def test_a_failed_run_destroys_nothing(tmp_path):
     (tmp_path / "log.csv").write_text("precious")
     with pytest.raises(OverloadError):
-        run(
-            MM1.replace("0.5", "2"), time=2000, log=tmp_path / "log.csv", timeline=tmp_path / "new.csv"
-        )
+        run(MM1.replace("0.5", "2"), time=2000, log=tmp_path / "log.csv", timeline=tmp_path / "new.csv")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("log.csv", "precious")]
 
 

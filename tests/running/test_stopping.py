@@ -87,7 +87,8 @@ def test_jobs_that_never_end_do_not_hang_the_run(monkeypatch):
     assert result.status == "imprecise"
 
 
-def test_an_infinite_mean_is_no_target():
+def test_an_infinite_mean_is_no_target(monkeypatch):
+    monkeypatch.setattr(precision, "_MOST_FOR_RARE_EVENTS", 1000)
     assert run("node cpu\nworkload w { arrivals = 0.1; visit cpu for pareto(1, 1.5) }").status == "complete"
 
 
@@ -115,6 +116,11 @@ def test_a_periodic_schedule_is_measured_in_whole_periods():
     result = run(PEAK % ", period = 400", time=8100, warmup=10)
     assert (result.details["warmup"], result.details["time"]) == pytest.approx((400, 7600))
     assert_covered(result, {"w.throughput": (500 + 30) / 400})
+
+
+def test_a_period_with_few_jobs_in_it():
+    text = MM1.replace("0.5", "schedule(0: 1, 0.01: 0, period = 0.02)")
+    assert_covered(run(text, precision=0.1), {"w.response": 2})
 
 
 def test_ctrl_c_returns_what_there_is():

@@ -6,8 +6,8 @@ import math
 from dataclasses import replace
 
 from qdsl import ir
+from qdsl.ir.metrics import loses_jobs
 from qdsl.ir.moments import mean
-from qdsl.simulation.statistics.places import loses_jobs
 
 BACKLOG = "all open workloads"  # no model can have this name
 

@@ -100,7 +100,7 @@ def _doubts(verdict: Verdict, settled: bool, places: Places) -> Iterator[str]:
     infinite = infinite_metrics(places.model)
     responses = [f"{cohort.name}.response" for cohort in places.workloads]
     if wild := [name for name in responses if f"{name}.sd" in infinite and name not in infinite]:
-        yield f"The variance of {_listed(wild)} is infinite, so the mean tends to come out low."
+        yield f"The variance of {_listed(wild)} is infinite, so the true mean often lies above the interval."
 
 
 def _gaps(verdict: Verdict, places: Places, batches: Sequence[Batch], highest_level: float) -> Iterator[str]:

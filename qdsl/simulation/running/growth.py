@@ -15,8 +15,9 @@ import numpy as np
 from qdsl import ir
 from qdsl.errors import OverloadError
 from qdsl.ir.arithmetic import Floats
+from qdsl.ir.metrics import loses_jobs
 from qdsl.simulation.running.plan import user_count
-from qdsl.simulation.statistics.places import Places, size_of
+from qdsl.simulation.statistics.places import Places
 from qdsl.simulation.tally import Tally
 
 # Jobs waiting, at which growth is tested during a run, and at its end.
@@ -40,10 +41,13 @@ class _Reading(NamedTuple):
     visits: Floats
 
 
-def _is_bounded(resource: ir.Node | ir.Pool) -> bool:
-    if isinstance(resource, ir.Node) and resource.discipline == "lcfs":
-        return False  # an arrival that preempts is always admitted
-    return resource.queue < math.inf or resource.patience is not None
+def _room(resource: ir.Node | ir.Pool) -> float:
+    """The jobs that can be present without counting as a queue that might grow."""
+    if isinstance(resource, ir.Pool):
+        # A pool's size is no count of jobs: each holder may take a great deal.
+        return math.inf if loses_jobs(resource) or resource.size == math.inf else 0.0
+    # Under `lcfs` each arrival preempts, and so is always admitted.
+    return math.inf if loses_jobs(resource) and resource.discipline != "lcfs" else resource.servers
 
 
 class GrowthWatch:
@@ -53,12 +57,7 @@ class GrowthWatch:
         self._wholes = list(places.members)
         self._resources = [places.places[at].resource for at in self._wholes]
         self._firsts = np.array([stations.start for stations in places.members.values()], dtype=np.int64)
-        room = [math.inf if _is_bounded(resource) else size_of(resource) for resource in self._resources]
-        # A pool's size is no count of jobs: each holder may take a great deal.
-        room = [
-            0 if isinstance(r, ir.Pool) and x < math.inf else x
-            for r, x in zip(self._resources, room, strict=True)
-        ]
+        room = list(map(_room, self._resources))
         members = [len(stations) for stations in places.members.values()]
         self._room = np.repeat(np.array(room, dtype=np.float64), members) + user_count(places.model)
         self._most = _MOST_WAITING_IN_A_PEAK if has_peaks else _MOST_WAITING

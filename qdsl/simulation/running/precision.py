@@ -25,7 +25,10 @@ _LEAST_RARE_EVENTS = 10
 _MOST_FOR_RARE_EVENTS = 1_000_000
 _LEAST_CYCLES = 5  # of each closed user
 _LEAST_RESPONSES = 20  # in the measured time, end to end
-_MOST_CORRELATION = 0.35
+_MOST_CORRELATION = 0.35  # between neighbouring batches
+_MOST_CORRELATION_OF_JOBS = 0.5
+_MOST_CORRELATION_FAR_AHEAD = 0.75  # where the run is already far longer than the precision needs
+_FAR_AHEAD = 0.05
 _FINEST_PERCENTILE = 0.005
 
 
@@ -53,7 +56,7 @@ class Judge:
     ) -> None:
         self._places, self._precision, self._steady = places, precision, steady
         model = places.model
-        infinite = infinite_metrics(model)
+        self._infinite = infinite = infinite_metrics(model)
         responses = [f"{cohort.name}.response" for cohort in places.cohorts if cohort.occurs]
         wanted = dict.fromkeys(targets or [*responses, *(goal.metric for goal in model.goals)])
         apart = {f"{cohort.name}.capacity" for cohort in places.workloads}  # no run at today's load shows it
@@ -77,7 +80,7 @@ class Judge:
             verdict.reached[name] = reached = _relative_half_width(estimate)
             wanted = self._wanted(name)
             shortfall, lack = (min(reached, 2.0) / wanted) ** 2, lacks.get(name, 0.0)
-            if estimate and self._steady and estimate.correlation > _MOST_CORRELATION and shortfall > 0.05:
+            if self._steady and self._has_short_batches(name, estimates, shortfall):
                 lack = max(lack, 1.5)
             lack = lack if settled else max(lack, 2.0)
             if self._is_too_rare(name, estimate, shortfall * work):
@@ -93,6 +96,16 @@ class Judge:
                     growth=max(verdict.growth, growth), trusted=verdict.trusted and lack <= 1
                 )
         return verdict
+
+    def _has_short_batches(self, name: str, estimates: dict[str, Estimate], shortfall: float) -> bool:
+        """With many servers, each job's own noise hides a slow drift. The number of jobs present shows it."""
+        own = estimates.get(name)
+        workload = self._owner[name].name if name in self._owner else ""
+        present = None if f"{workload}.response.sd" in self._infinite else estimates.get(f"{workload}.jobs")
+        if shortfall < _FAR_AHEAD:
+            return bool(present and present.correlation > _MOST_CORRELATION_FAR_AHEAD)
+        is_drifting = bool(present and present.correlation > _MOST_CORRELATION_OF_JOBS)
+        return is_drifting or bool(own and own.correlation > _MOST_CORRELATION)
 
     def _wanted(self, name: str) -> float:
         precision = self._precision or 0.1
@@ -163,3 +176,5 @@ def _chances(workload: ir.Workload, model: ir.Model) -> Iterator[float]:
                 yield 2 / len(part.samples)
             case ir.Draw("hyperexp" | "lognormal" | "gamma" | "weibull", (_, ir.Const(cv))):
                 yield 1 / (2 * cv * cv)
+            case ir.Draw("pareto", (_, ir.Const(shape))) if shape <= 4:
+                yield 1e-5 if shape <= 3 else 1e-4

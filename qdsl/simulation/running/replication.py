@@ -26,6 +26,7 @@ _BATCHES = 64
 _WARMUP_BATCHES = 32
 _FIRST_BATCH = 32
 _LARGEST_FIRST_BATCH = 4096
+_LEAST_WARMUP_JOBS = 512
 _LEAST_WARMUP_CYCLES = 2  # of each closed user
 _MOST_WARMUP_WORK = 200_000  # unless the users, or the length of the run, call for more
 _MOST_CUTS = 8
@@ -75,8 +76,7 @@ class Replication:
         self.series = Series(1)
         self.start = self.measured_from = self.engine.now
         self.work = 0.0
-        self.settled = True
-        self.stalled = self._drained = False
+        self.settled = self.stalled = self._drained = False
         self._period = setup.period if setup.steady else None
         self._end = self.start + length.time
         self._observers = observers
@@ -97,6 +97,7 @@ class Replication:
     def checkpoints(self, judged: bool = False) -> Iterator[None]:
         """Run up to the full length. If it is to be `judged`, pause now and then with enough batches."""
         self._warm_up()
+        self.settled = True
         self.series, self.measured_from = self._first_series(judged), self.engine.now
         while True:
             while not self._is_over():
@@ -153,7 +154,7 @@ class Replication:
                 self._fill_batch(min(end, self.engine.now + self._stride()), math.inf)
                 self.series.batches.clear()
             return
-        first_size = self._period or _FIRST_BATCH // 2
+        first_size = self._period or _LEAST_WARMUP_JOBS // _WARMUP_BATCHES
         self.series = Series(first_size, by_time=self._period is not None, most=_WARMUP_BATCHES)
         end = self.length.time / 5
         if self._period and end < math.inf:
@@ -175,7 +176,7 @@ class Replication:
         planned = self.length.jobs if self.length.jobs < math.inf else 0
         if self.work >= _MOST_WARMUP_WORK and jobs >= max(planned / 20, 10 * users):
             return True
-        if len(self.series.batches) < _WARMUP_BATCHES:
+        if len(self.series.batches) < _WARMUP_BATCHES or jobs < _LEAST_WARMUP_JOBS:
             return False
         transient = find_transient(stacked(self.series.batches), self.places)
         return transient.settled and transient.correlation < 0.5

@@ -108,13 +108,10 @@ def _pilot(session: Session, first: Replication, plan: Plan, judge: Judge, may_s
     for _ in first.checkpoints(judged=may_split or plan.precision is not None):
         series = first.series
         verdict = judge.judge(series.even(), first.work, first.settled)
-        needed = (
-            plan.length.jobs
-            if plan.precision is None
-            else min(plan.length.jobs, series.jobs * verdict.growth)
-        )
-        if needed <= series.jobs:
+        growth = math.inf if plan.precision is None else verdict.growth
+        if growth <= 1 or series.jobs >= plan.length.jobs:
             break
+        needed = min(plan.length.jobs, max(series.jobs, 1) * growth)
         if first.work >= PATIENCE:
             first.check_growth()
         work_a_job = first.work / max(series.jobs, 1)
@@ -128,7 +125,7 @@ def _pilot(session: Session, first: Replication, plan: Plan, judge: Judge, may_s
 
 
 def _skip_ahead(series: Series, jobs: float) -> None:
-    while len(series.batches) >= 16 and series.jobs / len(series.batches) * series.most <= jobs:
+    while len(series.batches) >= 16 and 0 < series.jobs / len(series.batches) * series.most <= jobs:
         series.coarsen()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from qdsl import ir
 from qdsl.ir.arithmetic import Floats
-from qdsl.ir.metrics import reported_members
+from qdsl.ir.metrics import loses_jobs, reported_members
 from qdsl.ir.steps import walk
 from qdsl.simulation.tally import Indices, Layout
 
@@ -53,10 +53,6 @@ def _projection(pairs: list[tuple[int, int]], size: int) -> Projection:
 def size_of(resource: ir.Node | ir.Pool) -> float:
     """The servers or the amount of one member."""
     return resource.servers if isinstance(resource, ir.Node) else resource.size
-
-
-def loses_jobs(resource: ir.Node | ir.Pool) -> bool:
-    return resource.queue < math.inf or resource.patience is not None
 
 
 class Places:

@@ -10,8 +10,9 @@ import numpy as np
 
 from qdsl import ir
 from qdsl.ir.arithmetic import Floats
+from qdsl.ir.metrics import draws_power, loses_jobs
 from qdsl.simulation.statistics.batches import Sums
-from qdsl.simulation.statistics.places import Cohort, Places, loses_jobs
+from qdsl.simulation.statistics.places import Cohort, Places
 
 # An amount is 0 or more, and a utilization at most 1 too. Fractions and rates count events that may be rare.
 Scale: TypeAlias = Literal["amount", "utilization", "fraction", "rate"]
@@ -72,7 +73,7 @@ def place_ratios(sums: Sums, places: Places) -> Iterator[Ratio]:
             abandons: Scale = "rate" if resource.patience is not None else "amount"
             yield Ratio(f"{name}.dropped", sums.place_dropped[:, at], duration, drops)
             yield Ratio(f"{name}.abandoned", sums.place_abandoned[:, at], duration, abandons)
-        if isinstance(resource, ir.Node) and (resource.power is not None or resource.idle_power):
+        if isinstance(resource, ir.Node) and draws_power(resource):
             idle = size * duration - busy[at] if size < math.inf else 0 * duration
             idle_energy[at] = resource.idle_power * idle
             yield Ratio(f"{name}.power", energy[at] + idle_energy[at], duration)

@@ -17,7 +17,7 @@ from qdsl.simulation.statistics.intervals import estimate_ratios
 from qdsl.simulation.statistics.places import Places
 from qdsl.simulation.statistics.ratios import total
 
-_LEAST_BATCHES = 8
+_LEAST_BATCHES = 16
 _LEAST_JOBS_A_BATCH = 4
 _WORTHWHILE = 0.75  # the share of the squared error that a cut may leave
 
