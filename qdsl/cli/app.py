@@ -111,6 +111,11 @@ def _exit_status(command: Callable[..., int], values: dict[str, Any]) -> int:
     except QdslError as error:
         terminal.show_error(error)
         return error.exit_code
+    except BrokenPipeError:  # the reader of a --log or --csv pipe has gone, so the work was cut short
+        return 141
+    except MemoryError:
+        terminal.warn("error: there is not enough memory for this model")
+        return 2
     except KeyboardInterrupt:
         terminal.warn("interrupted before there was anything to show")
         return 130

@@ -205,7 +205,7 @@ class _Plot:
 
     def _metric_axis(self, name: str) -> _Axis:
         info, values = self.form.info(name), sorted(self._values(name))
-        typical = values[len(values) // 2] if values else 1.0
+        typical = values[3 * len(values) // 4] if values else 1.0
         unit, scale = (
             ("%", 0.01) if info.fraction else unit_for(typical, info.dimension, self.sweep.ir.has_units)
         )
