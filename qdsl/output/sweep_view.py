@@ -78,9 +78,13 @@ def run_sweep(
     csv: str | os.PathLike[str] | None = None,
     plot: str | os.PathLike[str] | None = None,
     against: str | None = None,
+    every_metric: bool = True,
     **flags: Any,
 ) -> Sweep:
-    """The files are opened first, so that a bad path does not cost a long run."""
+    """The files are opened first, so that a bad path does not cost a long run.
+
+    Without `every_metric`, solved points leave out the tails that nothing names, which cost the most.
+    """
     model = template.model
     wanted = metric_names(model, show)
     if against is not None and plot is None:
@@ -93,7 +97,7 @@ def run_sweep(
     )
     extra = (axis,) if axis and "." in axis and axis not in wanted else ()
     question = Question.of(model, method, simulate, percentile, flags)._replace(
-        wanted=wanted + extra, tails=not wanted
+        wanted=wanted + extra, tails=every_metric and not wanted
     )
     with ExitStack() as plot_stack:
         if plot is not None:

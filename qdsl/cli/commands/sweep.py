@@ -48,6 +48,7 @@ def command(
             csv=None if csv == "-" else csv,
             plot=plot,
             against=against,
+            every_metric=source.json or csv is not None,
             **run.keywords(),
         )
     if source.json:
