@@ -20,7 +20,8 @@ USUAL_PERCENTILES = (50.0, 90.0, 95.0, 99.0)
 _Table: TypeAlias = dict[str, Dimension | str]
 _Owner: TypeAlias = Node | Pool | Workload
 
-_FRACTIONS = ("utilization", "utilization.max", "loss", "loss.dropped", "loss.abandoned", "late")
+_FRACTIONS = (".utilization", ".utilization.max", ".loss", ".loss.dropped", ".loss.abandoned", ".late")
+_ALWAYS = {"response": TIME, "throughput": RATE, "jobs": NUMBER, "response.sd": TIME}  # of any workload
 _LAST_WORDS = (
     *("throughput", "response", "wait", "sd", "jobs", "loss", "late", "capacity", "energy", "dropped"),
     *("abandoned", "utilization", "max", "busy", "waiting", "power", "residence"),
@@ -111,6 +112,8 @@ class MetricNames:
                 raise UnknownMetric(
                     f"there is no percentile {tail[2]}", "it lies between 0 and 100, like p99.9"
                 )
+        if isinstance(owner, Workload) and path in _ALWAYS:
+            return MetricInfo(f"{prefix}.{path}{percentile}", _ALWAYS[path])
         if owner.name not in self._tables:
             self._tables[owner.name] = (
                 self._workload(owner) if isinstance(owner, Workload) else self._resource(owner)
@@ -120,7 +123,7 @@ class MetricNames:
         dimension = "a member has only its own" if found[2] and path == "utilization.max" else table[path]
         if isinstance(dimension, str):
             raise UnknownMetric(f"the model has no metric {prefix}.{path}", dimension)
-        fraction = any(path == end or path.endswith("." + end) for end in _FRACTIONS)
+        fraction = f".{path}".endswith(_FRACTIONS)
         return MetricInfo(f"{prefix}.{path}{percentile}", dimension, fraction)
 
     def _owner(self, written: str) -> _Owner:
@@ -196,13 +199,10 @@ def _of_jobs(workload: Workload, classes: tuple[JobClass, ...]) -> _Table:
     forks = any(isinstance(step, Fork | Parallel) for each in classes for step in walk(each.steps))
     wait = "a job that forks has no single wait; use .response" if forks else TIME
     return {
-        "response": TIME,
-        "throughput": RATE,
+        **_ALWAYS,
         "wait": wait,
-        "jobs": NUMBER,
         "loss": NUMBER,
         "late": NUMBER if workload.deadline is not None else "give the workload a 'deadline'",
-        "response.sd": TIME,
         "wait.sd": wait,
     }
 

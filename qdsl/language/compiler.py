@@ -6,13 +6,13 @@ from types import MappingProxyType
 
 from qdsl.ir.metrics import MetricNames
 from qdsl.ir.model import Goal, Model, Node, Pool, Users, Workload
-from qdsl.ir.values import Draw
 from qdsl.language.evaluate import Evaluator
 from qdsl.language.expect import Expect
 from qdsl.language.goals import compile_goal
 from qdsl.language.memory import without_collection
 from qdsl.language.names import Declarations, kind_of
 from qdsl.language.params import Params
+from qdsl.language.ranges import is_always_zero
 from qdsl.language.report import Report
 from qdsl.language.resources import Resource
 from qdsl.language.steps import StepCompiler
@@ -86,16 +86,16 @@ def _workloads(compiler: StepCompiler) -> tuple[Workload, ...]:
 
 
 def _check_steps(compiler: StepCompiler, model: Model) -> None:
-    for workload in model.workloads:
-        if isinstance(workload.source, Users) and not isinstance(workload.source.think, Draw):
-            from qdsl.language.progress import check_progress
+    sources = [workload.source for workload in model.workloads]
+    if any(isinstance(source, Users) and is_always_zero(source.think) for source in sources):
+        from qdsl.language.progress import check_progress
 
-            check_progress(compiler.report, model, workload)
-        if compiler.has_lets:
-            from qdsl.language.lets import check_lets
+        check_progress(compiler.report, model)
+    if compiler.has_lets:
+        from qdsl.language.lets import check_lets
 
-            for job_class in workload.classes:
-                check_lets(compiler.report, model, job_class.steps, {})
+        for job_class in (each for workload in model.workloads for each in workload.classes):
+            check_lets(compiler.report, model, job_class.steps, {})
 
 
 def _without_idle_workloads(report: Report, model: Model) -> Model:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from copy import copy
 
 from qdsl.ir.naming import did_you_mean, listed
-from qdsl.ir.values import NodeState
+from qdsl.ir.values import Const, NodeState
 from qdsl.language.names import TIME_UNITS, Declarations, JobScope, kind_of
-from qdsl.language.quantity import Quantity, constant, operate
+from qdsl.language.quantity import Quantity, check_magnitude, literal, operate
 from qdsl.language.report import Invalid, Report
 from qdsl.language.syntax import (
     Call,
@@ -22,10 +22,9 @@ from qdsl.language.syntax import (
 )
 from qdsl.language.unit_rule import UnitRule
 from qdsl.limits import LARGEST_NUMBER
-from qdsl.units import NUMBER, UNITS, Dimension, Unit
+from qdsl.units import NUMBER, UNITS
 
 _STATES = {"speed": NodeState("jobs"), "power": NodeState("speed")}
-_NO_UNIT = Unit(1.0, NUMBER)
 
 
 class Evaluator:
@@ -60,6 +59,9 @@ class Evaluator:
         if isinstance(expression, Number) and not expression.unit and abs(expression.value) <= LARGEST_NUMBER:
             return self.number(expression)  # nothing can go wrong, and a sweep does this at every point
         apart = copy(self)
+        apart.params = {
+            name: each and each._replace(origin=expression.place) for name, each in self.params.items()
+        }
         apart.declared = copy(self.declared)
         apart.report = apart.declared.report = Report(document)
         apart.units = UnitRule(apart.report)
@@ -94,19 +96,15 @@ class Evaluator:
         return quantities
 
     def number(self, number: Number) -> Quantity:
-        scale, dimension = self._unit(number.unit)
-        # Dividing by 1000 rounds once; multiplying by 0.001 rounds twice, and misses 0.009 for 9 ms.
-        value = number.value * scale if scale >= 1 else number.value / round(1 / scale)
-        if number.per is not None:
-            value /= self._unit(number.per).scale
-            dimension = Dimension(dimension.time - 1, dimension.size, dimension.power)
-        return constant(self.report, value, dimension, number.place)
+        for unit in (number.unit, number.per):
+            if unit is not None and unit.text not in UNITS:
+                raise self._unknown_unit(unit)
+        quantity = literal(number)
+        assert isinstance(quantity.value, Const)
+        check_magnitude(self.report, quantity.value.value, number.place)
+        return quantity
 
-    def _unit(self, name: Name | None) -> Unit:
-        if name is None:
-            return _NO_UNIT
-        if name.text in UNITS:
-            return UNITS[name.text]
+    def _unknown_unit(self, name: Name) -> Invalid:
         if self.declared.matches(name.text) or (self.job and self.job.matches(name.text)):
             hint = f"to multiply, write * {name.text}"
         elif name.text == "m":
@@ -115,7 +113,7 @@ class Evaluator:
             singular = name.text.removesuffix("s")
             near = did_you_mean(singular if singular in UNITS else name.text, UNITS)
             hint = near or "times are in ns, us, ms, s, min, h or day"
-        raise self.report.error(f"'{name.text}' is not a unit", name.place, hint)
+        return self.report.error(f"'{name.text}' is not a unit", name.place, hint)
 
     def _formula(self, formula: Formula) -> Quantity:
         if len(formula.operands) == 1:

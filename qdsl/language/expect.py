@@ -61,6 +61,8 @@ class Expect:
         finite: bool = True,
     ) -> None:
         """A value is not negative, and neither too large nor too small to compute with."""
+        if isinstance(value, Const) and SMALLEST_NUMBER <= value.value <= most:
+            return
 
         def check() -> None:
             check_range(self.report, value, place, what, 0, most, above=positive)
@@ -139,7 +141,7 @@ class Expect:
         place = expression.place
         number = self.fixed_number(self.quantity(expression, NUMBER, what).value, place, what)
         self.evaluator.counted.update(self.evaluator.params_in(expression))
-        if not (may_be_infinite and number == math.inf):
+        if not (may_be_infinite and number == math.inf) and not (least <= number <= most and number % 1 == 0):
             number = whole_number(self.report, number, place, what)
             check_range(self.report, Const(number), place, what, least, most)
         return number

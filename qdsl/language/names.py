@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 RESERVED = frozenset(("and", "or", "not", "inf", "true", "false", "else"))
 TIME_UNITS = frozenset(name for name, unit in UNITS.items() if unit.dimension == TIME)
 
+_KINDS = {"delay": "node", "steps": "block of steps"}
 _Meaning = TypeVar("_Meaning")
 
 
@@ -37,7 +38,7 @@ def check_not_a_unit(report: Report, name: Name) -> None:
 
 
 def kind_of(declaration: Statement) -> str:
-    return {"delay": "node", "steps": "block of steps"}.get(declaration.keyword, declaration.keyword)
+    return _KINDS.get(declaration.keyword, declaration.keyword)
 
 
 class Namespace(Generic[_Meaning]):

@@ -1,10 +1,8 @@
 """Evaluates params in the order that they depend on each other, with the caller's overrides."""
 
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from numbers import Real
-from typing import cast
 
 from qdsl.errors import ModelError, UsageError, printable
 from qdsl.ir.describe import describe, dimension_words
@@ -137,10 +135,10 @@ def _override(name: str, value: object) -> tuple[Document, Expression]:
             return read_expression(value, name)
         except ModelError as error:
             raise bad_text(f"param '{name}' cannot be set to", value, error) from None
-    if not isinstance(value, Real) or value != value:
+    if not isinstance(value, float | int | Real) or value != value:
         raise UsageError(
             printable(f"param '{name}' takes a number, or a text such as \"5 ms\", not {value!r:.40}")
         )
-    number = math.inf if value == math.inf else float(min(1e200, max(-1e200, cast(float, value))))
+    number = float(min(10**200, max(-(10**200), value)) if isinstance(value, int) else value)
     text = f"{number:g}"
     return Document(text, name), Number((0, len(text)), number)

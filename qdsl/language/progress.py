@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from qdsl.ir.model import Model, Node, Pool, Users, Workload
 from qdsl.ir.steps import (
@@ -25,10 +26,21 @@ from qdsl.language.report import Report
 from qdsl.language.usage import Use, amount_of, resource_of, size_of
 
 
-def check_progress(report: Report, model: Model, workload: Workload) -> None:
-    source = workload.source
-    if not isinstance(source, Users) or not is_always_zero(source.think):
-        return
+class _Crowd(NamedTuple):
+    """The most jobs that can be at a node or pool, and whether each takes exactly one server or unit."""
+
+    jobs: float
+    takes_one: bool
+
+
+def check_progress(report: Report, model: Model) -> None:
+    crowds = _crowds(model)
+    for workload in model.workloads:
+        if isinstance(workload.source, Users) and is_always_zero(workload.source.think):
+            _check_workload(report, model, workload, crowds)
+
+
+def _check_workload(report: Report, model: Model, workload: Workload, crowds: dict[str, _Crowd]) -> None:
     classes = [each for each in workload.classes if each.share > 0]
     if not any(_may_take_time(each.steps) for each in classes):
         message = f"the jobs of '{workload.name}' take no time, so its users would go round endlessly"
@@ -36,7 +48,7 @@ def check_progress(report: Report, model: Model, workload: Workload) -> None:
         return
     for step in (step for each in classes for step in _first_uses(each.steps)):
         name = resource_of(step)
-        if _can_refuse(model, model.node_named.get(name) or model.pool_named[name]):
+        if _can_refuse(model.node_named.get(name) or model.pool_named[name], crowds[name]):
             message = f"a user whom '{name}' turns away would come back at once, endlessly"
             report.error(message, step.span, f"give '{workload.name}' a 'think' time")
             return
@@ -90,28 +102,28 @@ def _first_uses(steps: Steps) -> Iterator[Use]:
             return
 
 
-def _can_refuse(model: Model, resource: Node | Pool) -> bool:
-    """Whether it can be so full that an arrival is dropped, or abandons at once."""
-    places = 0.0 if resource.patience is not None and is_always_zero(resource.patience) else resource.queue
-    if places == math.inf:
-        return False
-    jobs, single = 0.0, True
+def _crowds(model: Model) -> dict[str, _Crowd]:
+    crowds: dict[str, _Crowd] = {}
     for workload in model.workloads:
         steps = [step for each in workload.classes for step in walk(each.steps)]
-        uses = [step for step in steps if isinstance(step, Use) and resource_of(step) == resource.name]
-        if not uses:
-            continue
-        if not isinstance(workload.source, Users) or any(
-            isinstance(s, Fork | Parallel) and s.keep for s in steps
-        ):
-            return True
-        at_once = (
-            len(uses) if isinstance(resource, Pool) or any(isinstance(s, Parallel) for s in steps) else 1
-        )
-        jobs += workload.source.count * at_once
-        single &= all(amount_of(step) == ONE for step in uses)
-    shares = isinstance(resource, Node) and resource.discipline in ("ps", "rr")
-    in_service = (
-        resource.concurrency if isinstance(resource, Node) and shares else size_of(resource) if single else 1
-    )
-    return jobs > in_service + places
+        users = workload.source.count if isinstance(workload.source, Users) else math.inf
+        if any(isinstance(step, Fork | Parallel) and step.keep for step in steps):
+            users = math.inf
+        branches = any(isinstance(step, Parallel) for step in steps)
+        counted: set[str] = set()
+        for step in (each for each in steps if isinstance(each, Use)):
+            name = resource_of(step)
+            jobs, takes_one = crowds.get(name, (0.0, True))
+            # Only in branches, or in one hold inside another, can a job be at one place twice.
+            more = users if branches or isinstance(step, Hold) or name not in counted else 0
+            crowds[name] = _Crowd(jobs + more, takes_one and amount_of(step) == ONE)
+            counted.add(name)
+    return crowds
+
+
+def _can_refuse(resource: Node | Pool, crowd: _Crowd) -> bool:
+    """Whether it can be so full that an arrival is dropped, or abandons at once."""
+    places = 0.0 if resource.patience is not None and is_always_zero(resource.patience) else resource.queue
+    if isinstance(resource, Node) and resource.discipline in ("ps", "rr"):
+        return crowd.jobs > resource.concurrency + places
+    return crowd.jobs > (size_of(resource) if crowd.takes_one else 1) + places

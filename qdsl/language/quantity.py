@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from qdsl.ir.arithmetic import apply
 from qdsl.ir.describe import dimension_words
 from qdsl.ir.values import Const, Draw, Operation, Schedule, Value
 from qdsl.language.report import Report
-from qdsl.language.syntax import Place
+from qdsl.language.syntax import Number, Place
 from qdsl.limits import LARGEST_NUMBER, NESTING, VALUE_PARTS
-from qdsl.units import NUMBER, Dimension
+from qdsl.units import NUMBER, UNITS, Dimension
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OF_NUMBERS = ("and", "or", "not", "log", "exp", "floor", "ceil")
@@ -32,11 +33,21 @@ class Quantity(NamedTuple):
     depth: int = 0
 
 
-def constant(report: Report, number: float, dimension: Dimension, place: Place) -> Quantity:
+@lru_cache(maxsize=1024)  # a sweep meets the same ones at every point
+def literal(number: Number) -> Quantity:
+    scale, dimension = UNITS[number.unit.text] if number.unit else (1.0, NUMBER)
+    # Dividing by 1000 rounds once; multiplying by 0.001 rounds twice, and misses 0.009 for 9 ms.
+    value = number.value * scale if scale >= 1 else number.value / round(1 / scale)
+    if number.per is not None:
+        value /= UNITS[number.per.text].scale
+        dimension = dimension._replace(time=dimension.time - 1)
+    free = dimension == NUMBER and abs(value) in (0, math.inf)
+    return Quantity(Const(value + 0.0), dimension, number.place, free=free)
+
+
+def check_magnitude(report: Report, number: float, place: Place) -> None:
     if LARGEST_NUMBER < abs(number) < math.inf:
         raise report.out_of_range("this number is too large", place, f"the limit is {LARGEST_NUMBER:g}")
-    free = dimension == NUMBER and abs(number) in (0, math.inf)
-    return Quantity(Const(number), dimension, place, free=free)
 
 
 def compound(
@@ -139,7 +150,7 @@ def fold(report: Report, operator: str, values: Sequence[Value], place: Place) -
         if 0 < last.value < math.inf:
             result = scaled(first, last.value if operator == "*" else 1 / last.value)
             if isinstance(result, Draw) and isinstance(mean := result.arguments[0], Const):
-                constant(report, mean.value, NUMBER, place)
+                check_magnitude(report, mean.value, place)
                 return result
     return Operation(operator, tuple(values))
 

@@ -18,12 +18,16 @@ class Document:
         self.file = file
         self._lines = text.split("\n")
         self._starts = list(accumulate((len(line) + 1 for line in self._lines), initial=0))
+        self._spans: dict[Place, Span] = {}
 
     def span(self, place: Place) -> Span:
-        start, end = place
-        line = bisect_right(self._starts, start)
-        column = start - self._starts[line - 1] + 1
-        return Span(self.file, line, column, end - start, self._lines[line - 1])
+        span = self._spans.get(place)
+        if span is None:
+            start, end = place
+            line = bisect_right(self._starts, start)
+            column = start - self._starts[line - 1] + 1
+            span = self._spans[place] = Span(self.file, line, column, end - start, self._lines[line - 1])
+        return span
 
     def written(self, place: Place) -> str:
         """The text at a place, on one line and without comments."""

@@ -58,6 +58,7 @@ def test_a_param_declared_as_0_takes_any_dimension(override):
         ({"cost": "5/s"}, "is a time, but 5/s is a rate"),
         ({"cost": "5 parsecs"}, "not a unit"),
         ({"cost": "1,5"}, "write 1.5"),
+        ({"cost": "count + 1 s"}, "has no unit"),
         ({"cost": ""}, "expected a value"),
         ({"cost": math.nan}, "takes a number"),
         ({"cost": None}, "takes a number"),
