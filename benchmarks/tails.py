@@ -16,7 +16,9 @@ import numpy as np
 import qdsl
 from benchmarks.timing import print_table
 
-COMPLETIONS = 4_000_000
+COMPLETIONS = 1_000_000
+# The simulated tail of this time settles slowly, so it gets four times the jobs.
+SLOW_TO_SETTLE = "lognormal(1, 2)"
 LOADS = (0.3, 0.6, 0.85)
 TIMES = ("fixed(1)", "erlang(1, 3)", "lognormal(1, 1)", "lognormal(1, 2)")
 # Servers, amounts, and the capacity for exponential times of mean 1.
@@ -80,7 +82,8 @@ def models() -> Iterator[tuple[str, str]]:
 
 def simulated(text: str, cache: dict[str, dict[str, float]]) -> dict[str, float]:
     if text not in cache:
-        result = qdsl.parse(text).simulate(seed=1, completions=COMPLETIONS, workers=1, engine="compiled")
+        jobs = COMPLETIONS * (4 if SLOW_TO_SETTLE in text else 1)
+        result = qdsl.parse(text).simulate(seed=1, completions=jobs, workers=1, engine="compiled")
         cache[text] = {name: metric.value for name, metric in result.metrics.items() if name.startswith("w.")}
     return cache[text]
 

@@ -42,9 +42,13 @@ class Gamma:
         """The values that are exceeded with these chances."""
         if self.shape == 1:
             return -self.scale * np.log(chances)
-        from scipy.special import gammainccinv
-
-        return np.asarray(self.scale * gammainccinv(self.shape, chances))
+        # The density of log(value / mean) is summed here: loading SciPy would double a command's time.
+        reach = 60 / self.shape + math.sqrt(120 / self.shape)
+        logs = np.linspace(-min(reach, 600), math.log1p(reach), 2**15)
+        density = np.exp(self.shape * (logs - np.expm1(logs)))
+        beyond = np.append(0.0, np.cumsum((density[1:] + density[:-1])[::-1])) * (logs[1] - logs[0]) / 2
+        beyond /= beyond[-1] + density[0] / self.shape
+        return np.asarray(self.shape * self.scale * np.exp(np.interp(chances, beyond, logs[::-1])))
 
 
 @dataclass(frozen=True)

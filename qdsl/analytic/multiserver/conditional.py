@@ -37,7 +37,7 @@ def solve(structure: Structure, request: Request) -> Solution:
         return solve_using(traffic, request.forced)
 
     solution = solve_network(structure, station_model)
-    notes, details = [], {}
+    notes, details, has_capacity = [], {}, _capacity_is_at_hand(structure, last.values())
     for station, traffic in last.items():
         if not traffic.work:
             continue
@@ -45,11 +45,11 @@ def solve(structure: Structure, request: Request) -> Solution:
         if solved is None:
             reason = "is too close to its capacity, which for these jobs is known only roughly"
             raise refusal(structure.model, f"{station.label} {reason}")
-        fullest = solved.demand.cluster.load / solved.share_of_capacity / station.size
-        notes.append(
-            f"Jobs block each other at '{station.name}': it is at about {solved.share_of_capacity:.0%} of "
-            f"its capacity, and is full at about {fullest:.0%} utilization."
-        )
+        if not has_capacity:
+            notes.append(
+                f"Jobs block each other at '{station.name}', so it is full at about "
+                f"{solved.busy_at_capacity / station.size:.0%} utilization."
+            )
         if solved.is_grouped:
             notes.append(
                 f"Like classes at '{station.name}' were grouped: the exact chain has "
@@ -62,7 +62,7 @@ def solve(structure: Structure, request: Request) -> Solution:
                 "completion_rate": completions.tolist(),
             }
     solution.notes, solution.details = [*solution.notes, *notes], {**solution.details, "multiserver": details}
-    if _capacity_is_at_hand(structure, last.values()):
+    if has_capacity:
         solution.metrics = {**solution.metrics, **capacity(structure.model).metrics}
     return solution
 

@@ -40,7 +40,7 @@ class Solved(NamedTuple):
     steady: SteadyState
     group: tuple[int, ...]
     is_grouped: bool
-    share_of_capacity: float
+    busy_at_capacity: float
 
     def by_call(self, by_kind: Floats) -> list[float]:
         return [
@@ -108,7 +108,7 @@ def solve_cluster(station: Station, rates: Sequence[float], forced: bool) -> Sol
     ):
         return None
     steady = _steady_state(grouping.cluster.scaled(most / (known or most)))
-    return Solved(demand, steady, grouping.group, grouping.cluster != cluster, share)
+    return Solved(demand, steady, grouping.group, grouping.cluster != cluster, known or most)
 
 
 @lru_cache(maxsize=4)

@@ -130,7 +130,7 @@ class Inverse:
         effort, terms = self._effort, self._effort.terms
         scale = math.exp(effort.damping - tilt * time) / time
         while True:
-            s = np.asarray((effort.damping + 1j * math.pi * np.arange(terms)) / time - tilt)
+            s = np.asarray((effort.damping + 1j * math.pi * np.arange(terms)) / time - tilt, dtype=complex)
             with np.errstate(all="ignore"):
                 transformed = self._smooth_part(s)
             weights = _weights(terms, self.exact)

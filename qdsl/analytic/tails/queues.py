@@ -71,7 +71,9 @@ class Queue:
             exact = outcome.exact and (self._servers == 1 or memoryless)
             return sometimes(chance, given).approximate(unless=exact)
         odds = chance * outcome.wait / poisson_mean
-        delayed = outcome.delayed or odds / (odds + 1 - chance)
+        delayed = odds / (odds + 1 - chance)
+        if outcome.delayed and (outcome.exact or (self._servers > 1 and agree(outcome.delayed, chance))):
+            delayed = outcome.delayed
         # Under renewal arrivals, too, those who wait for exponential services wait an exponential time.
         renewal = (
             memoryless and self._station.discipline == "fcfs" and bool(self._servers == 1 or outcome.delayed)
