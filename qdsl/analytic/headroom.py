@@ -165,7 +165,7 @@ def _pool_room(
     def fullest(scale: float) -> tuple[float, bool, Station | None]:
         rates = [scale * grow + stay for grow, stay in zip(growing, staying, strict=True)]
         inner = subnetworks(structure, rates, outcomes, None)
-        loads = [(*pool_load(each, rates), pool) for pool, each in inner.items()]
+        loads = [(*pool_load(each, rates)[:2], pool) for pool, each in inner.items()]
         return max(loads, key=lambda each: each[0], default=(0.0, True, None))
 
     scale = _reaching_one(lambda scale: fullest(scale)[0], ceiling)

@@ -11,9 +11,11 @@ from collections.abc import Collection
 from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.parts import Call, Chain, Station
+from qdsl.errors import located
 from qdsl.ir import moments
 from qdsl.ir.bounds import highest, lowest
 from qdsl.ir.flows import Flow, flows
+from qdsl.ir.grids import grid
 from qdsl.ir.steps import step_values, walk
 from qdsl.ir.values import ONE, ZERO, is_per_job, uses_node_state
 
@@ -112,6 +114,8 @@ class Structure:
         step = flow.step
         if not all(moments.has_exact_moments(value) for value in step_values(step)):
             chain.exact = False
+        if isinstance(step, ir.Visit | ir.Wait | ir.Fork) and not isinstance(step.time, ir.Draw):
+            _check_time(step)
         if isinstance(step, ir.Parallel):
             self.features.setdefault(Feature.PARALLEL, f"workload '{chain.workload.name}'")
         if not isinstance(step, ir.Visit | ir.Fork | ir.Hold):
@@ -158,6 +162,14 @@ class Structure:
             features.add(Feature.FORK)
         for feature in features:
             self.features.setdefault(feature, station.label)
+
+
+def _check_time(step: ir.Visit | ir.Wait | ir.Fork) -> None:
+    """Moments would pass over a time that simulation stops at."""
+    if not lowest(step.time) >= 0:
+        times, chances = grid(step.time)
+        if chances[~(times >= 0)].sum() > 1e-9:
+            raise located("this time can be negative or undefined", step.span)
 
 
 def _always_fitting(station: Station) -> float | None:

@@ -33,7 +33,8 @@ def test_overload_says_which_levels_are_still_served():
         ("pool p { size = 8 }\nworkload w { arrivals = 1; hold 3 of p { wait 3 } }", "pool 'p'"),
         ("node n\nworkload w { arrivals = schedule(0: 3, 5: 0, period = 10); visit n for 1 }", "150%"),
         (
-            "node n { speed = schedule(0: 1, 5: 0, period = 10) }\nworkload w { arrivals = 1; visit n for 1 }",
+            "node n { speed = schedule(0: 1, 5: 0, period = 10) }\n"
+            "workload w { arrivals = 1; visit n for 1 }",
             "200%",
         ),
     ],

@@ -118,7 +118,8 @@ def test_a_continuous_let_that_steers_is_sliced():
 def test_a_random_pick_keeps_product_form():
     for members in (4, 500):
         result = solved(f"""node host[{members}]
-            workload w {{ arrivals = {members}; let i = pick(host); visit host[i] for 0.25; visit host[i] for 0.25 }}""")
+            workload w {{ arrivals = {members}; let i = pick(host)
+              visit host[i] for 0.25; visit host[i] for 0.25 }}""")
         assert_exact(result, {"w.response": 1})
 
 
@@ -235,7 +236,8 @@ bodies = st.builds(
 )
 def test_any_answer_keeps_the_operational_laws(first, second, pool, urgent, normal):
     try:
-        result = solved(f"""node a {{ {first} }}; node b {{ servers = 2; {second} }}; pool p {{ size = 3; {pool} }}
+        result = solved(f"""node a {{ {first} }}; node b {{ servers = 2; {second} }}
+            pool p {{ size = 3; {pool} }}
             workload u {{ arrivals = 0.3; priority = 1; {urgent} }}
             workload w {{ interarrival = erlang(2, 2); {normal} }}""")
     except (OverloadError, NoMethodError) as error:

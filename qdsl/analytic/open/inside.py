@@ -47,9 +47,8 @@ class Inside:
         growth = np.zeros(len(work))
         for holders, sign in ((self.size, 1), (self.size - 1, -1)):
             if holders and inner.parts and inner.delay < math.inf:
-                growth += (
-                    sign * inner.throughputs[holders - 1] * work * self._times(holders)[:, 0, :2].sum(axis=1)
-                )
+                rate, by_part = solve_exactly(inner.centers, (inner.delay,), (holders,))
+                growth += sign * rate[0] * work * by_part[:, 0, :2].sum(axis=1)
         growth = np.clip(growth, 0.0, 1.0)
         weights = {
             call: float(g / w)
@@ -124,15 +123,15 @@ class Inside:
             if Feature.PRIORITY in station.features
             else traffic
         )
-        slowdown = (
-            erlang_c(station.servers, seen.work) / (station.servers - seen.work) * (1 + self.own.scv) / 2
-        )
+        pooled = station.copies / part.center.members
+        servers, load = pooled * station.servers, pooled * seen.work
+        slowdown = erlang_c(servers, load) / (servers - load) * (1 + self.own.scv) / 2
         waits = {
             call: min(outcome.wait, 1e4 * traffic.mean)
             for call, outcome in zip(station.calls, solve_station(traffic), strict=True)
         }
         real = sum(each * waits[call] for call, each in part.visits.items())
-        work = part.center.demands[0] * station.copies
+        work = part.center.demands[0] * part.center.members
         if not (real and slowdown):
             return 1.0, {}
         return real / (slowdown * work), {call: wait / real * work for call, wait in waits.items()}

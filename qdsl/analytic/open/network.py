@@ -77,7 +77,7 @@ class _Network:
             )
             for station in structure.stations
         ]
-        self.pool_loads: Mapping[Station, tuple[float, bool]] = {}
+        self.pool_loads: Mapping[Station, tuple[float, bool, float]] = {}
 
     def settle(self) -> None:
         structure = self.structure
@@ -112,21 +112,20 @@ class _Network:
             self.outcomes[call.index].exact for call in self.structure.calls if call.station.sheds
         )
         loads = [
-            (load, exact, station) for station, (load, exact) in self.pool_loads.items() if not station.sheds
+            (load, sure, station) for station, (load, _, sure) in self.pool_loads.items() if not station.sheds
         ]
         for traffic in self.traffic:
             station = traffic.station
             stuck = any(self.outcomes[call.index].wait == math.inf for call in station.calls)
             if stuck and not station.is_pool and (limit := work_limit(station, traffic.rates)):
-                loads.append(
-                    (load_of(offered_work(station, traffic.rates), limit.work), limit.exact, station)
-                )
+                load = load_of(offered_work(station, traffic.rates), limit.work)
+                loads.append((load, 1.0 if limit.exact else _SURELY_OVERLOADED, station))
         if all(load < FULL for load, _, _ in loads):
             return
-        load, exact, station = max(loads, key=lambda each: each[0])
-        if (exact and exact_flows) or load > _SURELY_OVERLOADED:
+        load, sure, station = max(loads, key=lambda each: each[0])
+        if load >= FULL * sure * (1.0 if exact_flows else _SURELY_OVERLOADED):
             raise overloaded(self.structure, station, load, self.rates)
-        raise self._refusal(f"{station.label} is too close to overload to tell: its load is about {load:.0%}")
+        raise self._refusal(f"{station.label} may be overloaded: its load is about {load:.0%}")
 
     def _solve_stations(self) -> None:
         for station in self.structure.stations:

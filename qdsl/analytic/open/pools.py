@@ -22,17 +22,21 @@ from qdsl.analytic.stations.birth_death import Queue
 from qdsl.analytic.stations.dispatch import Traffic
 from qdsl.analytic.stations.phases import MOST_SCV
 from qdsl.analytic.stations.variable import Variability, has_exact_patience, queue_figures
-from qdsl.analytic.structure import Structure
+from qdsl.analytic.structure import Structure, amount_of
 from qdsl.ir import moments
 
 _FEWEST_UNLIKE_SLOTS = 3
 
 
 class PoolLoad(NamedTuple):
-    """The holds that are asked for, over those that a full pool can end."""
+    """The holds that are asked for, over those that a full pool can end.
+
+    From a load of `sure` on, the pool is overloaded even if that figure is only approximate.
+    """
 
     load: float
     exact: bool
+    sure: float
 
 
 def pools_misfit(structure: Structure) -> str | None:
@@ -59,14 +63,16 @@ def pool_load(inner: Subnetwork, rates: Sequence[float]) -> PoolLoad:
         and (product_form or _never_waits(inner))
         and not any(Feature.USING in call.station.features for call in inner.inside)
     )
+    steady = inner.regularity < 1 or any(Feature.BALANCE in part.station.features for part in inner.parts)
+    sure = 1.0 if exact else 1.5 if steady or not plain else 1.1
     if inner.parts and not inner.whole:
-        return PoolLoad(offered / float(inner.throughputs[-1]), False)
+        return PoolLoad(offered / float(inner.throughputs[-1]), False, sure)
     full = (
         float(inner.throughputs[-1])
         if inner.whole
         else slots(inner.pool, rates) * float(inner.throughputs[0])
     )
-    return PoolLoad(offered / full, exact)
+    return PoolLoad(offered / full, exact, sure)
 
 
 def solve_pools(
@@ -99,7 +105,8 @@ def _never_waits(inner: Subnetwork) -> bool:
     return inner.is_private and all(
         not call.forked
         and call.station.servers >= inner.pool.servers
-        and not call.station.features & {Feature.POOL, Feature.USING, Feature.LOAD_DEPENDENT}
+        and not call.station.features
+        & {Feature.POOL, Feature.USING, Feature.LOAD_DEPENDENT, Feature.PATIENCE}
         for call in inner.inside
     )
 
@@ -108,7 +115,7 @@ def _solve_pool(inside: Inside) -> Outcome:
     inner, own, size = inside.inner, inside.own, inside.size
     resource = inner.pool.resource
     queue = Queue(own.rate, 1.0, size, size, resource.queue, resource.patience, None, inner.throughputs)
-    scv = inside.leaving_scv()
+    scv = (1 + inside.leaving_scv()) * (1 + _amounts_scv(own)) - 1
     found = queue_figures(queue, Variability(own.scv, min(scv, MOST_SCV)))
     unhindered, shift = has_one_amount(inner.pool) and _never_waits(inner), 0.0
     if unhindered:
@@ -122,6 +129,19 @@ def _solve_pool(inside: Inside) -> Outcome:
         wait = queued = math.inf
     exact = unhindered and own.poisson and _has_exact_queue(inside.structure, inner.pool, queue, scv)
     return Outcome(wait, 0.0, exact, queued, 0.0, queued, found.dropped, found.abandoned, 0.0, found.delayed)
+
+
+def _amounts_scv(own: Traffic) -> float:
+    """Unlike amounts make the work more variable; first fit hides most of that, by letting small ones by."""
+    mean, second = (
+        sum(share * moments.moment(amount_of(call.step), order) for share, call in own.mix)
+        for order in (1, 2)
+    )
+    if has_one_amount(own.station) or not mean:
+        return 0.0
+    return (second / mean**2 - 1) * (
+        0.25 if getattr(own.station.resource, "admit", "") == "first_fit" else 1.5
+    )
 
 
 def _has_exact_queue(structure: Structure, pool: Station, queue: Queue, scv: float) -> bool:

@@ -20,12 +20,14 @@ from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Join, Outcome
 from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.passage import Walk
+from qdsl.analytic.stations.dispatch import is_steered
 from qdsl.analytic.stations.rates import service_rates
 from qdsl.analytic.structure import Structure, amount_of
 from qdsl.ir import moments
 from qdsl.ir.arithmetic import Floats
 
 _MOST_OUTSIDE_LOAD = 0.99
+_MOST_REGULAR = 0.05
 _USUAL_HOLDERS = 1024
 _MOST_HOLDERS = 100_000
 
@@ -43,7 +45,10 @@ class Part(NamedTuple):
 
 
 class Subnetwork(NamedTuple):
-    """`throughputs[n - 1]` is that of n holders. It is `whole` if it goes up to a full pool."""
+    """`throughputs[n - 1]` is that of n holders. It is `whole` if it goes up to a full pool.
+
+    `regularity`, up to 1, is how long its queues are against those of product form at one throughput.
+    """
 
     pool: Station
     parts: list[Part]
@@ -51,6 +56,7 @@ class Subnetwork(NamedTuple):
     throughputs: Floats
     whole: bool
     inside: dict[Call, float]
+    regularity: float
 
     @property
     def centers(self) -> list[Center]:
@@ -170,6 +176,37 @@ def _timeless(call: Call, outcome: Outcome) -> Outcome:
     return Outcome(0.0, 0.0, False, 0.0, 0.0, 0.0, *losses)
 
 
+def _regularity(parts: list[Part], delay: float) -> float:
+    """Regular service at first-come-first-served nodes lets fewer holders reach the same throughput."""
+    scvs, weights = [], []
+    for station, center, visits, bare in parts:
+        ordered = not station.is_pool and station.discipline != "ps" and not station.insensitive
+        second = sum(each * call.second for call, each in visits.items())
+        scvs.append(min(1.0, second * sum(visits.values()) / bare**2 - 1) if ordered and bare else 1.0)
+        weights.append((center.demands[0] / center.spare_rate) ** 2 * center.members)
+    bare_times = [part.bare for part in parts]
+    if not any(bare_times):
+        return 1.0
+    arriving = float(np.average([*scvs, 1.0], weights=[*bare_times, delay]))
+    own = [
+        1.0 if part.center.open_load or scv == 1 else (scv + arriving) / 2
+        for part, scv in zip(parts, scvs, strict=True)
+    ]
+    return max(_MOST_REGULAR, float(np.average(own, weights=weights)))
+
+
+def _throughputs(parts: list[Part], delay: float, most: int, regularity: float) -> Floats:
+    centers = [part.center for part in parts]
+    if regularity > 1 - 1e-9:
+        return throughput_by_users(centers, delay, most)
+    found = throughput_by_users(centers, delay, min(math.ceil(most / regularity), most + _USUAL_HOLDERS))
+    unhindered = found / found[0]
+    holders = unhindered + regularity * (np.arange(1.0, len(found) + 1) - unhindered)
+    # Only the full pool's rate is set here: the nodes' own models shape the waits of a pool with room.
+    gain = np.interp(most, holders, found) / found[most - 1]
+    return np.asarray(found[:most] * gain ** np.linspace(0, 1, most))
+
+
 class _Builder:
     def __init__(
         self,
@@ -199,14 +236,15 @@ class _Builder:
             Part(station, self._center(station, visits, most), visits, self._bare(visits))
             for station, visits in by_station.items()
         ]
-        parts = [part for part in parts if part.center.demands[0]]
+        parts, regularity = [part for part in parts if part.center.demands[0]], 1.0
         if parts and delay < math.inf:
-            throughputs = throughput_by_users([part.center for part in parts], delay, most)
+            regularity = _regularity(parts, delay)
+            throughputs = _throughputs(parts, delay, most, regularity)
         else:
             throughputs = np.arange(1.0, most + 1) / min(max(delay, 1e-100), 1e100)
         if most > max(room, 1):
             throughputs[-1] -= (most - room) * (throughputs[-1] - throughputs[-2])
-        return Subnetwork(self.pool, parts, delay, throughputs, most >= room, self.visits)
+        return Subnetwork(self.pool, parts, delay, throughputs, most >= room, self.visits, regularity)
 
     def _bare(self, visits: dict[Call, float]) -> float:
         def once(call: Call) -> float:
@@ -237,6 +275,15 @@ class _Builder:
             )
             rates = np.maximum(service_rates(station, math.ceil(length)), 1e-100)
             in_service = station.node.concurrency if station.discipline in ("ps", "rr") else station.servers
+        if not station.is_pool and is_steered(station):
+            # A balancer that looks at the queues leaves hardly a server idle while a job waits.
+            servers, outside = station.servers * station.copies, outside * station.copies
+            rates = np.arange(1.0, min(servers, most + 2 * outside + 64) + 1)
+            outside = min(outside, _MOST_OUTSIDE_LOAD * servers)
+            in_service = math.inf if in_service == math.inf else servers
+            return Center(
+                (demand * station.copies,), tuple(rates.tolist()), 1, outside, len(rates), in_service
+            )
         outside = min(outside, _MOST_OUTSIDE_LOAD * float(rates[-1]))
         servers = 1.0 if station.is_pool else min(station.servers, len(rates))
         return Center((demand,), tuple(rates.tolist()), station.copies, outside, servers, in_service)

@@ -26,11 +26,12 @@ from qdsl.ir import moments
 
 _MOST_SCV = 100.0
 _MOST_LOAD = 0.995
-# How much a gap counts against a queue's memory, and that memory against one upstream. All are
-# fitted to simulations; benchmarks/open_accuracy.py measures them on other models.
+# Fitted to simulations; benchmarks/open_accuracy.py measures them on other models. The first is how much
+# a gap counts against a queue's memory. The pairs say how a station passes its variance on: the power of
+# its load, and the weight of the next queue's memory against its own.
 _GAP_WEIGHT = 0.5
-_MEMORY_WEIGHT = 5.0
-_REGULAR_MEMORY_WEIGHT = 1.0
+_BURSTS = 2.0, 5.0
+_REGULARITY = 1.0, 1.0
 
 
 def shaped(
@@ -153,8 +154,8 @@ class _Flows:
             noise *= _sensitivity(traffic, self.outcomes, scv)
             own, felt = self.memory[other.index], self.memory[station.index]
             load = min(1.0, traffic.work / other.servers)
-            weight = _MEMORY_WEIGHT if noise > 0 else _REGULAR_MEMORY_WEIGHT
-            excess += noise * load ** (2 * math.sqrt(other.servers)) * own / (own + weight * felt)
+            power, weight = _BURSTS if noise > 0 else _REGULARITY
+            excess += noise * load ** (power * math.sqrt(other.servers)) * own / (own + weight * felt)
             excess -= _smoothing(traffic, self.outcomes) * pace**2 * work * traffic.mean * (1 - min(scv, 1.0))
         return excess
 

@@ -10,40 +10,69 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.parts import Station
 from qdsl.analytic.stations.erlang import erlang_c
 from qdsl.analytic.stations.traffic import Traffic
 
 MOST_SERVERS = 256
+_MOST_LOAD = 0.8
 _STEERING = 0.3  # fitted to simulations
 
 
 def solve_balanced(traffic: Traffic, at_random: Callable[[Traffic], list[Outcome]]) -> list[Outcome]:
     station, work = traffic.station, traffic.work
-    servers, members = station.servers, station.copies
     # A member's share of a variable flow hides most of that variability, which the group as a whole feels.
-    scv = max(0.0, 1 + (traffic.scv - 1) * (members if station.node.balance == "shortest_queue" else 2))
-    outcomes = at_random(traffic._replace(poisson=False, gaps=None, scv=scv))
-    if not 0 < work < servers or (delayed := erlang_c(servers, work)) == 0:
+    together = station.copies if station.node.balance == "shortest_queue" else 2
+    traffic = traffic._replace(poisson=False, gaps=None, scv=max(0.0, 1 + (traffic.scv - 1) * together))
+    if station.sheds and work:
+        return _shedding(traffic, at_random)
+    outcomes = at_random(traffic)
+    if not 0 < work < station.servers or (delayed := erlang_c(station.servers, work)) == 0:
         return outcomes
-    if station.node.balance == "shortest_queue":
-        wait = _shortest_queue(members, servers, work)
-    else:
-        many = _two_choices(servers, work)
-        wait = many + (_shortest_queue(2, servers, work) - many) * 2 / members
-    gain = min(1.0, wait * (servers - work) / delayed)
+    gain = min(1.0, _balanced_wait(station, work) * (station.servers - work) / delayed)
     if not station.insensitive and 1 < traffic.service_scv < math.inf:
         # Jobs steer clear of a member that a long one holds up.
         gain *= ((1 + traffic.service_scv) / 2) ** -_STEERING
     return [
         served(outcome.wait * gain, outcome.service, False, sharing=outcome.queued == 0)
-        if outcome.wait < math.inf
-        else outcome
         for outcome in outcomes
     ]
+
+
+def _shedding(traffic: Traffic, at_random: Callable[[Traffic], list[Outcome]]) -> list[Outcome]:
+    """Between one queue for all members and a queue each, as far along as the waits are without losses."""
+    station, node, members = traffic.station, traffic.station.node, traffic.station.copies
+    shared = replace(node, queue=node.queue * members, concurrency=node.concurrency * members)
+    whole = replace(station, resource=shared, servers=station.servers * members, copies=1)
+    best = at_random(traffic.scaled(members)._replace(station=whole))
+    work = min(traffic.work, _MOST_LOAD * station.servers)
+    least, most = (
+        erlang_c(n * station.servers, n * work) / (n * (station.servers - work)) for n in (members, 1)
+    )
+    way = (
+        min(1.0, max(0.0, (_balanced_wait(station, work) - least) / (most - least))) if most > least else 1.0
+    )
+
+    def between(first: Outcome, second: Outcome) -> Outcome:
+        wait, service, present, busy, queued, dropped, abandoned = (
+            (1 - way) * getattr(first, name) + way * getattr(second, name)
+            for name in ("wait", "service", "present", "busy", "queued", "dropped", "abandoned")
+        )
+        return Outcome(wait, service, False, present, busy, queued, dropped, abandoned)
+
+    return list(map(between, best, at_random(traffic)))
+
+
+def _balanced_wait(station: Station, work: float) -> float:
+    if station.node.balance == "shortest_queue":
+        return _shortest_queue(station.copies, station.servers, work)
+    many = _two_choices(station.servers, work)
+    return many + (_shortest_queue(2, station.servers, work) - many) * 2 / station.copies
 
 
 def _shortest_queue(members: int, servers: float, work: float) -> float:

@@ -38,8 +38,8 @@ def station_misfit(station: Station) -> str | None:
             call.share != 1 or call.forked for call in calls
         ):
             return f"it cannot handle {policy} where other steps choose their own members ({station.label})"
-        if station.sheds or station.features & {Feature.LOAD_DEPENDENT, Feature.USING}:
-            return f"it cannot handle {policy} with losses, `using` or a speed by jobs ({station.label})"
+        if station.features & {Feature.LOAD_DEPENDENT, Feature.USING}:
+            return f"it cannot handle {policy} with `using` or a speed by jobs ({station.label})"
         if station.servers > MOST_SERVERS:
             return (
                 f"it cannot handle {policy} with more than {MOST_SERVERS} servers a member ({station.label})"

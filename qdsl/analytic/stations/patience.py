@@ -15,7 +15,7 @@ from qdsl.ir import moments
 from qdsl.ir.arithmetic import Floats
 from qdsl.ir.laws import survival
 
-_CELLS = 20_000
+_CELLS = 50_000
 _NEGLIGIBLE = 36.0
 
 
@@ -70,14 +70,27 @@ def _edges(queue: Queue) -> Floats:
     """Cells from 0 to where the densities have died away, finest where they have their weight."""
     assert queue.patience is not None
     jumps = np.array([*(moments.atoms(queue.patience) or ())])
-    end = _NEGLIGIBLE / queue.full_rate
-    while True:
-        edges = np.union1d(np.linspace(0, end, 2000), jumps[jumps < end])
+    start, end = 0.0, _NEGLIGIBLE / queue.full_rate
+
+    def cells(count: int, extra: Floats) -> Floats:
+        spread = [
+            np.linspace(0, start, count // 4),
+            np.linspace(start, end, count),
+            extra[(extra > 0) & (extra < end)],
+        ]
+        return np.unique(np.concatenate(spread))
+
+    def weighty() -> tuple[float, float]:
+        edges = cells(_CELLS // 25, jumps)
         density = np.maximum(*_offered_waits(queue, edges)[3:])
-        weighty = np.flatnonzero(density > density.max() - _NEGLIGIBLE)
-        if weighty[-1] < len(density) - 1:
-            break
+        found = np.flatnonzero(density > density.max() - _NEGLIGIBLE)
+        return edges[max(found[0] - 1, 0)], edges[min(found[-1] + 2, len(density))]
+
+    while (span := weighty())[1] == end:
         end *= 2
-    start, end = edges[weighty[0]], edges[weighty[-1] + 1]
-    fine = np.concatenate([np.linspace(0, start, _CELLS // 4), np.linspace(start, end, _CELLS)])
-    return np.union1d(fine, jumps[jumps < end])
+    while span[1] - span[0] < (end - start) / 2:
+        start, end = span
+        span = weighty()
+    # After a jump the density may fall off within a few services, however wide its bulk is.
+    after = np.linspace(0, _NEGLIGIBLE / queue.full_rate, _CELLS // max(1, len(jumps)))
+    return cells(_CELLS, np.add.outer(jumps, after).ravel())

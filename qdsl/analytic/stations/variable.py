@@ -40,7 +40,8 @@ def queue_figures(queue: Queue, variability: Variability) -> Figures:
     if queue.places == 0:
         queue = queue._replace(patience=None)
     plain = _memoryless(queue)
-    if abs(variability.gaps - 1) + abs(variability.work - 1) < 1e-9:
+    insensitive = queue.places == 0 or queue.in_service == math.inf
+    if abs(variability.gaps - 1) < 1e-9 and (insensitive or abs(variability.work - 1) < 1e-9):
         return plain
     factors = None if _has_general_patience(queue) else chain_factors(queue, variability)
     if factors is None:
