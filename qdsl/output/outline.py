@@ -59,10 +59,11 @@ def outline_json(model: ir.Model) -> dict[str, Any]:
 
 
 def _times(model: ir.Model) -> list[_Time]:
-    return [
+    times = (
         _Time(where.span.line if where.span else None, owner, use, describe_time(value, model.has_units))
         for where, owner, use, value in _timed_places(model)
-    ]
+    )
+    return list(dict.fromkeys(times))  # named steps stand in the model once for each use
 
 
 def _timed_places(model: ir.Model) -> Iterator[tuple[Located, str, str, ir.Value]]:

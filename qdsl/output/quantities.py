@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from qdsl.ir import Model
 from qdsl.ir.metrics import MetricInfo, MetricNames
 from qdsl.results import Metric
-from qdsl.units import ENERGY, POWER, RATE, SIZE, TIME, Dimension
+from qdsl.units import ENERGY, POWER, RATE, SIZE, TIME, UNITS, Dimension
 
 # Each unit's name, its size in base units, and the least number of it that is shown, largest first.
 _LADDERS: dict[Dimension, Sequence[tuple[str, float, float]]] = {
     TIME: [("day", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1),
            ("ms", 1e-3, 1), ("us", 1e-6, 1), ("ns", 1e-9, 0)],
-    RATE: [("/s", 1, 0.1), ("/min", 1 / 60, 1), ("/h", 1 / 3600, 1), ("/day", 1 / 86400, 0)],
+    RATE: [("/s", 1, 0.1), ("/min", 1 / 60, 1), ("/h", 1 / 3600, 0.1), ("/day", 1 / 86400, 0)],
     SIZE: [("TB", 1e12, 1), ("GB", 1e9, 1), ("MB", 1e6, 1), ("kB", 1e3, 1), ("B", 1, 0)],
     POWER: [("kW", 1e3, 1), ("W", 1, 0)],
     ENERGY: [("kWh", 3.6e6, 1), ("kJ", 1e3, 1), ("J", 1, 0)],
@@ -51,6 +51,9 @@ def unit_for(size: float, dimension: Dimension, has_units: bool = True) -> tuple
 
 def format_quantity(value: float, dimension: Dimension, has_units: bool = True, digits: int = 3) -> str:
     unit, scale = unit_for(value, dimension, has_units)
+    if dimension == SIZE and value % 1024 == 0 and value % 1000:  # it was written in binary units
+        unit = next(name for name in ("TiB", "GiB", "MiB", "KiB") if abs(value) >= UNITS[name].scale)
+        scale = UNITS[unit].scale
     if value == 0 or not unit:
         return format_number(value, digits)
     return f"{format_number(value / scale, digits)}{'' if unit[0] == '/' else ' '}{unit}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from qdsl.ir import Arrivals, Const, Goal, Model
+from qdsl.ir import Arrivals, Const, Goal, Model, Users
 from qdsl.output.blocks import Block, Line, counted, filled_table
 from qdsl.output.metric_tables import busiest_first, metric_tables, utilization_name
 from qdsl.output.quantities import MetricFormat, format_percent, format_quantity
@@ -80,30 +80,32 @@ def bottleneck_lines(model: Model, result: Result, form: MetricFormat) -> Iterat
     places = [place for place in dict.fromkeys(ranked[:1] + nodes[:1]) if result[utilization_name(place)] > 0]
     if not places:
         return
-    shares = [result[utilization_name(place)] for place in places]
-    named = [
-        f"{'the busiest of ' if place.members else ''}{place.name}, {format_percent(share)} busy"
-        for place, share in zip(places, shares, strict=True)
-    ]
-    yield Line(f"Bottleneck: {', then '.join(named)}.")
-    loads = [
-        (result[f"{workload.name}.throughput"] / result[f"{workload.name}.capacity"], workload.name)
-        for workload in model.workloads
-        if f"{workload.name}.capacity" in result
-        and f"{workload.name}.throughput" in result
-        and min(result[f"{workload.name}.capacity"], result[f"{workload.name}.throughput"]) > 0
-    ]
-    if not loads:
-        yield Line(f"Headroom: {places[0].name} has {format_percent(max(0, 1 - shares[0]))} to spare.")
-        return
+    named = []
+    for place in places:
+        busy = result.metrics[utilization_name(place)]
+        share = form.cell(utilization_name(place), busy._replace(low=None, high=None))
+        named.append(f"{place.name}, {share} busy{' at its busiest member' if place.members else ''}")
+    yield Line(f"Bottleneck: {'; then '.join(named)}.")
+    spare = format_percent(max(0, 1 - result[utilization_name(places[0])]))
+    yield Line(f"Headroom: {_growth(model, result, form) or f'{places[0].name} has {spare} to spare'}.")
+
+
+def _growth(model: Model, result: Result, form: MetricFormat) -> str:
+    """Room to grow, by a capacity that leaves no other workload out."""
+    closed = [workload for workload in model.workloads if isinstance(workload.source, Users)]
+    growing = [workload.name for workload in closed or model.workloads]
+    rates = [(result.get(f"{name}.throughput"), result.get(f"{name}.capacity"), name) for name in growing]
+    loads = [(now / most, name) for now, most, name in rates if now and most]
+    if len(closed) > 1 or len(loads) < len(growing):
+        return ""
     load, name = max(loads)
     limit = form.cell(f"{name}.capacity", result.metrics[f"{name}.capacity"])
-    if load < 0.9995:
-        yield Line(
-            f"Headroom: {name} can grow by {format_percent(1 / load - 1)}, to its capacity of {limit}."
-        )
-    else:
-        yield Line(f"Headroom: none; {name} runs at its capacity of {limit}.")
+    if load > 0.9995:
+        return f"none; {name} runs at its capacity of {limit}"
+    growth = format_percent(1 / load - 1)
+    if len(growing) > 1:
+        return f"all workloads can grow together by {growth}"
+    return f"{name} can grow by {growth}, to its capacity of {limit}"
 
 
 def _capacities(model: Model, result: Result, form: MetricFormat) -> list[Block]:

@@ -26,6 +26,7 @@ from tests.front.commands import ONE_SERVER
         (1 / 15, RATE, "4/min"),
         (123456.7, RATE, "123,457/s"),
         (2.5e9, SIZE, "2.5 GB"),
+        (64 * 2**20, SIZE, "64 MiB"),
         (1500, POWER, "1.5 kW"),
         (1.234e-7, NUMBER, "1.23e-07"),
     ],
@@ -84,3 +85,9 @@ def test_a_large_model_with_long_names_shows_its_busiest_nodes():
 
 def test_a_title_cannot_drive_the_terminal():
     assert "\x1b" not in render_text([Table(["\x1b[2J"], [["[bold]\x1b]0;x\x07"]])])
+
+
+def test_headroom_does_not_count_on_other_workloads_being_absent():
+    text = "node n { discipline = ps }\nworkload a { SOURCE; visit n for 1 }\nworkload b { SOURCE; visit n for 1 }"
+    assert "grow together by 25%" in str(qdsl.parse(text.replace("SOURCE", "arrivals = 0.4")).solve())
+    assert "n has 0% to spare" in str(qdsl.parse(text.replace("SOURCE", "users = 1")).solve())
