@@ -33,7 +33,8 @@ def test_the_log_of_a_trace(folder):
 
 
 def test_the_timeline_of_a_trace(folder):
-    run(REPLAY, folder, timeline=folder / "timeline.csv", interval=2)
+    result = run(REPLAY, folder, timeline=folder / "timeline.csv", interval=2)
+    assert result.metrics["w.response"].low is None  # the rows are not batches
     assert (folder / "timeline.csv").read_text().splitlines() == [
         "start,end,cpu.utilization,cpu.jobs,w.throughput,w.response,replication",
         "0,2,1,1.5,0,,1",

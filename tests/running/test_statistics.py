@@ -55,7 +55,9 @@ def test_intervals_cover_the_mean_of_correlated_batches(correlation):
 def test_an_event_never_seen_still_has_an_upper_bound():
     low, high = intervals.fraction_bounds(np.zeros(1), np.zeros(1), np.array([1000.0]))
     assert low[0] == 0
-    assert high[0] == pytest.approx(1 - 0.025 ** (1 / 1000), rel=0.05)  # Clopper and Pearson's
+    assert high[0] == pytest.approx(
+        1 - 0.025 ** (1 / 250), rel=0.05
+    )  # Clopper and Pearson's, for bursts of 4
 
 
 def test_a_transient_is_cut_and_an_early_excursion_is_not():

@@ -34,9 +34,9 @@ class Sheet:
         self._file.write("\n".join([*lines, ""]))
 
 
-def cells(numbers: Floats) -> list[str]:
+def cells(numbers: Floats, digits: int = 15) -> list[str]:
     """Numbers without the clock's rounding error. NaN is an empty cell."""
-    texts = list(map("{:.15g}".format, numbers.tolist()))
+    texts = list(map(f"{{:.{digits}g}}".format, numbers.tolist()))
     for at in np.flatnonzero(np.isnan(numbers)).tolist():
         texts[at] = ""
     return texts

@@ -100,7 +100,7 @@ class Timeline(Sheet):
             start = self._start + self._written * (self._interval or 0.0)
             with np.errstate(all="ignore"):
                 values = np.where(row[1:, 1] > 0, row[1:, 0] / row[1:, 1], np.nan)
-            lines.append([*cells(np.array([start, start + row[0, 0], *values])), str(self._number)])
+            lines.append([*cells(np.array([start, start + row[0, 0]])), *cells(values, 8), str(self._number)])
             self._written += 1
         self._rows = []
         self._write(["start", "end", *self._names, "replication"], lines)

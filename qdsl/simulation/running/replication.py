@@ -30,6 +30,7 @@ _LEAST_WARMUP_JOBS = 512
 _LEAST_WARMUP_CYCLES = 2  # of each closed user
 _MOST_WARMUP_WORK = 200_000  # unless the users, or the length of the run, call for more
 _MOST_CUTS = 8
+_CLEARER_VIEW = 4  # times the warm-up's jobs, before a run can show a drift that the warm-up did not
 
 
 class Setup(NamedTuple):
@@ -81,7 +82,7 @@ class Replication:
         self._end = self.start + length.time
         self._observers = observers
         self._growth = GrowthWatch(self.places, has_peaks=not setup.steady or setup.period is not None)
-        self._cuts = 0
+        self._cuts = self._settled_jobs = 0
         self._idle_work = 0.0
         sources = [model.workload_named[workload].source for workload, _ in self.engine.layout.classes]
         self._awaited = np.array([isinstance(source, ir.Trace) or not traces(model) for source in sources])
@@ -179,12 +180,16 @@ class Replication:
         if len(self.series.batches) < _WARMUP_BATCHES or jobs < _LEAST_WARMUP_JOBS:
             return False
         transient = find_transient(stacked(self.series.batches), self.places)
-        return transient.settled and transient.correlation < 0.5
+        if transient.settled and transient.correlation < 0.5:
+            self._settled_jobs = jobs
+        return self._settled_jobs > 0
 
     def _cut_transient(self) -> bool:
         """Drop what a longer run shows to have been warm-up after all."""
         if self.length.warmup is not None or not self.series.batches:
             return False
+        if self.series.jobs <= _CLEARER_VIEW * self._settled_jobs:
+            return False  # what it would cut is more likely a long queue, and the mean would come out low
         cut, self.settled, _ = find_transient(stacked(self.series.even()), self.places)
         if self.length.jobs < math.inf and self._cuts >= _MOST_CUTS:
             return False

@@ -150,7 +150,7 @@ class Series:
         if not self.batches:
             return 0.0
         room = self.size - self._weigh(self.batches[-1])
-        return room if room > 1e-9 * self.size else 0.0
+        return room if room >= 1e-9 * self.size else 0.0
 
     def add(self, piece: Batch) -> None:
         if len(self.batches) >= self.most and not self.room:

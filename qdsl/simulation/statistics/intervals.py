@@ -18,6 +18,8 @@ from qdsl.ir.arithmetic import Floats
 _LONG_BATCHES = 24
 _MOST_CORRELATION = 0.9
 _ROUNDING = 1e-9
+_BURST = 4
+_FEW_EVENTS = 20
 _NORMAL = NormalDist().inv_cdf(0.975)
 _STUDENT = (12.706205, 4.302653, 3.182446, 2.776445, 2.570582)
 
@@ -72,7 +74,9 @@ def fraction_bounds(value: Floats, half_width: Floats, trials: Floats) -> tuple[
     """
     with np.errstate(all="ignore"):
         variety = value * (1 - value)
-        weight = np.where(variety > 0, half_width**2 / variety, _NORMAL**2 / trials)
+        # Losses come in bursts, and a few events cannot show how large the bursts are.
+        least = _NORMAL**2 / trials * _BURST / (1 + variety * trials / _FEW_EVENTS)
+        weight = np.maximum(np.where(variety > 0, half_width**2 / variety, 0.0), least)
         centre = (value + weight / 2) / (1 + weight)
         reach = np.sqrt(weight * np.maximum(variety, 0) + weight**2 / 4) / (1 + weight)
     return np.where(value > 0, centre - reach, 0.0), np.where(value < 1, centre + reach, 1.0)
