@@ -38,7 +38,9 @@ def local_sums(center, population):
 def enumerated(centers, delays, users):
     members = [center for center in centers for _ in range(center.members)]
     populations = list(itertools.product(*(range(count + 1) for count in users)))
-    tables = [{population: local_sums(member, population) for population in populations} for member in members]
+    tables = [
+        {population: local_sums(member, population) for population in populations} for member in members
+    ]
     total, thinking, sums = 0.0, np.zeros(len(users)), np.zeros((len(members), len(users) + 1, 3))
     for state in itertools.product(populations, repeat=len(members)):
         idle = np.subtract(users, np.sum(state, axis=0))
@@ -60,10 +62,18 @@ NETWORKS = [
     ([servers(3, (0.7,), open_load=1.5), servers(1, (0.2,), open_load=0.4)], (1.0,), (5,)),
     ([servers(9, (0.7,), open_load=4.0), servers(2, (0.0,), open_load=1.0)], (1.0,), (3,)),
     ([servers(1, (0.7, 0.1), open_load=0.3), servers(1, (0.2, 0.5), members=2)], (1.0, 0.0), (2, 3)),
-    ([servers(2, (0.7, 0.3), open_load=0.8), servers(3, (0.4, 0.9)), servers(1, (0.1, 0))], (1.0, 0.0), (3, 2)),
+    (
+        [servers(2, (0.7, 0.3), open_load=0.8), servers(3, (0.4, 0.9)), servers(1, (0.1, 0))],
+        (1.0, 0.0),
+        (3, 2),
+    ),
     ([servers(2, (0.7, 0.3), members=2, open_load=0.5), Center((0.1, 0.2), (2.0,))], (0.5, 2.0), (2, 2)),
     ([Center((1.0, 0.4), (1.0, 1.8, 1.2, 0.9), open_load=0.3, servers=2, in_service=3)], (1.0, 2.0), (3, 3)),
-    ([Center((1.0,), (1.0, 1.5), servers=1.5), Center((0.3,), (1.0, 1.5, 2), servers=math.inf)], (1.0,), (6,)),
+    (
+        [Center((1.0,), (1.0, 1.5), servers=1.5), Center((0.3,), (1.0, 1.5, 2), servers=math.inf)],
+        (1.0,),
+        (6,),
+    ),
 ]
 
 

@@ -9,6 +9,7 @@ populations, times the centers' servers; `cost` estimates it.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from qdsl.ir.arithmetic import Floats
 
 # Up to this many users, one workload's constants are kept for a sweep to use again.
 _CACHED_USERS = 2**14
+_MANY_ALIKE = 32
 
 
 class Exact(NamedTuple):
@@ -60,6 +62,21 @@ def throughput_by_users(centers: Sequence[Center], delay: float, users: int) -> 
     return np.exp(-np.diff(constants))
 
 
+def merge_alike(centers: Sequence[Center]) -> tuple[list[Center], list[int]]:
+    """Make one group of centers that are many and alike. Returns the centers, and where each one went."""
+    counts = Counter(centers)
+    places: dict[Center | int, int] = {}
+    merged: list[Center] = []
+    keys = [center if counts[center] >= _MANY_ALIKE else at for at, center in enumerate(centers)]
+    for key, center in zip(keys, centers, strict=True):
+        if key not in places:
+            places[key] = len(merged)
+            merged.append(
+                center if key is not center else center._replace(members=center.members * counts[center])
+            )
+    return merged, [places[key] for key in keys]
+
+
 def solve_exactly(centers: Sequence[Center], delays: tuple[float, ...], users: tuple[int, ...]) -> Exact:
     """Every workload has users and takes some time, and no center is filled by its open load."""
     if len(users) > 1 and all(center.is_simple for center in centers):
@@ -88,7 +105,8 @@ def cost(centers: Sequence[Center], users: tuple[int, ...]) -> float:
     if len(users) == 1:
         terms += total * sum(center.members > 1 for center in centers if center.is_simple)
         passes = len(centers) + 12 * len(varying) * depth
-        return powers + open_jobs + points * (passes * 1e-7 + terms * depth * 1e-10)
+        calls = len(varying) * depth * 1e-4
+        return powers + open_jobs + calls + points * (passes * 5e-8 + terms * depth * 1e-10)
     sweep = len(users) * (points * (5e-8 + 6e-9 * len(centers)) + total * 3e-5)
     if not varying:
         return sweep

@@ -34,7 +34,7 @@ class Lattice:
     def orders(self) -> Floats:
         """The logarithm of the number of orders in which a population can stand in a queue."""
         factorials = series.log_factorials(self.length)
-        return factorials[self.totals] - sum(factorials[axis] for axis in self.axes)
+        return np.asarray(factorials[self.totals] - sum(factorials[axis] for axis in self.axes))
 
     def _steps(self) -> Iterator[tuple[Indices, list[tuple[int, Indices, Indices]]]]:
         """Each level of one total: its points, and by workload their users and the points one below."""
@@ -87,13 +87,13 @@ class Lattice:
     def times_series(self, constants: Floats, demands: Floats, head: Floats, ratio: float) -> Floats:
         """Add a center whose weights by number of jobs are `head`, then each `ratio` times the last."""
         result = self.times_geometric(constants, demands * ratio) if ratio else constants
-        result = result + head[-1]
+        result = result + float(head[-1])
         if len(self.shape) == 1:
             head = head[:-1] + series.powers(demands[0], len(head) - 1)
             tail = series.delayed(result, len(head)) + len(head) * math.log(demands[0])
-            return np.logaddexp(series.product(constants, head, self.length), tail)
+            return np.asarray(np.logaddexp(series.product(constants, head, self.length), tail))
         for weight in head[-2::-1]:
-            inner, result = result, constants + weight
+            inner, result = result, constants + float(weight)
             for axis in np.flatnonzero(demands):
                 upper = np.moveaxis(result, axis, 0)[1:]
                 np.logaddexp(upper, np.moveaxis(inner, axis, 0)[:-1] + math.log(demands[axis]), out=upper)

@@ -10,10 +10,8 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from qdsl.analytic.closed.center import Center
-from qdsl.analytic.closed.convolution import cost, solve_exactly
+from qdsl.analytic.closed.convolution import cost, merge_alike, solve_exactly
 from qdsl.analytic.closed.speeds import in_service_limit, never_queues, rate_table
 from qdsl.analytic.closed.users import NO_USERS, Users
 from qdsl.analytic.features import Feature
@@ -23,15 +21,18 @@ from qdsl.limits import MVA_POPULATIONS
 
 _SUPPORTED = (Feature.CLOSED, Feature.OPEN, Feature.LOAD_DEPENDENT, Feature.CONCURRENCY)
 _SECONDS = 3.0
+# What an approximation would take for each center anyway.
+_SECONDS_A_CENTER = 0.01
 _SECONDS_WHEN_FORCED = 120.0
 
 
 class _Network(NamedTuple):
-    """`centers` are by the index of their station. Stations that never queue are part of `delays`."""
+    """`center_of` is by the index of a station. Stations that never queue are part of `delays`."""
 
     users: Users
     delays: tuple[float, ...]
-    centers: dict[int, Center]
+    centers: list[Center]
+    center_of: dict[int, int]
 
 
 def misfit(structure: Structure, request: Request) -> str | None:
@@ -39,10 +40,10 @@ def misfit(structure: Structure, request: Request) -> str | None:
     if isinstance(network, str):
         return network
     points = math.prod(count + 1 for count in network.users.counts)
-    budget = _SECONDS_WHEN_FORCED if request.forced else _SECONDS
+    budget = (_SECONDS_WHEN_FORCED if request.forced else _SECONDS) + _SECONDS_A_CENTER * len(network.centers)
     if points > MVA_POPULATIONS:
         return f"the users form more than {MVA_POPULATIONS:,} populations"
-    if cost(list(network.centers.values()), network.users.counts) > budget:
+    if cost(network.centers, network.users.counts) > budget:
         return f"its {points:,} populations would take too long with these nodes"
     return None
 
@@ -51,13 +52,13 @@ def solve(structure: Structure, request: Request) -> Solution:
     network = _network(structure)
     assert not isinstance(network, str)
     users = network.users
-    solved = solve_exactly(list(network.centers.values()), network.delays, users.counts)
-    times = dict(zip(network.centers, solved.times.tolist(), strict=True))
+    solved = solve_exactly(network.centers, network.delays, users.counts)
+    times = solved.times.tolist()
     exact = users.exact and all(chain.exact for chain in structure.chains)
     outcomes = []
     for call in structure.calls:
-        if call.station.index in times:
-            per_work = times[call.station.index][users.of_chain[call.chain.index]]
+        if call.station.index in network.center_of:
+            per_work = times[network.center_of[call.station.index]][users.of_chain[call.chain.index]]
             serving, lost, waiting = (call.mean * time for time in per_work)
             outcomes.append(Outcome(lost, serving, exact, lost + serving, serving, waiting))
         else:
@@ -92,8 +93,9 @@ def _network(structure: Structure) -> _Network | str:
             centers[station.index] = Center(
                 tuple(demands), tuple(rates.tolist()), station.copies, open_load, *limits
             )
-    cycles = np.sum([delays, *(center.demands for center in centers.values())], axis=0)
+    cycles = map(sum, zip(delays, *(center.demands for center in centers.values()), strict=True))
     for name, cycle in zip(users.names, cycles, strict=True):
         if not 0 < cycle < math.inf:
             return f"a cycle of workload '{name}' takes {'no time' if cycle == 0 else 'for ever'}"
-    return _Network(users, tuple(delays), centers)
+    merged, places = merge_alike(list(centers.values()))
+    return _Network(users, tuple(delays), merged, dict(zip(centers, places, strict=True)))

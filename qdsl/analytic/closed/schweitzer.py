@@ -1,4 +1,4 @@
-"""`schweitzer`: approximate MVA in which an arriving job finds its own workload's queues scaled by (n - 1) / n.
+"""`schweitzer`: approximate MVA in which an arrival finds its own workload's jobs times (n - 1) / n.
 
 Each round costs time linear in the visits. It is what PDQ calls APPROX.
 """

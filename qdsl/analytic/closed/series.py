@@ -31,7 +31,7 @@ def log_factorials(length: int) -> Floats:
 def powers(base: float, length: int) -> Floats:
     """The series 1 / (1 - base z)."""
     if base > 0:
-        return np.arange(length) * math.log(base)
+        return np.arange(length, dtype=np.float64) * math.log(base)
     return padded(np.zeros(1), length)
 
 
@@ -43,7 +43,8 @@ def exponential(mean: float, length: int) -> Floats:
 def negative_binomial(base: float, count: int, length: int) -> Floats:
     """The series (1 - base z) ** -count."""
     terms = np.arange(length - 1)
-    return powers(base, length) + np.append(0.0, np.cumsum(log((count + terms) / (1 + terms))))
+    choices: Floats = np.append(0.0, np.cumsum(log((count + terms) / (1 + terms))))
+    return powers(base, length) + choices
 
 
 def padded(series: Floats, length: int) -> Floats:
@@ -129,4 +130,4 @@ def _block(left: Floats, right: Floats, start: int, end: int) -> Floats | None:
     sums = np.convolve(window, short, mode="valid")
     if sums.min() < math.exp(-_TRUSTED):
         return None
-    return np.log(sums) + scale + slope * np.arange(start, end)
+    return np.asarray(np.log(sums) + scale + slope * np.arange(start, end))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from qdsl.analytic.markov.phases import Phase
@@ -39,7 +40,7 @@ class MarkovChain:
         """By phase: the rate at which it ends, and its mean usage. By place: the chance of each state."""
         flows, usage, marginals = np.zeros(len(self.phases)), np.zeros((len(self.phases), 3)), []
         for place, table, local in zip(self.places, self.tables, self.states, strict=True):
-            marginal = np.bincount(local, chances, len(table.jobs))
+            marginal = np.bincount(local, chances, len(table.jobs)).astype(np.float64)
             flows += np.bincount(table.endings[:, 1], marginal[table.endings[:, 0]] * table.rates, len(flows))
             usage[place.own] = np.tensordot(marginal, table.usage, 1)
             marginals.append(marginal)
@@ -67,7 +68,7 @@ class MarkovChain:
                     rates * chance,
                 )
 
-    def _find(self, keys: Floats) -> Indices:
+    def _find(self, keys: NDArray[np.uint64]) -> Indices:
         return self._order[np.searchsorted(self._sorted_keys, keys)]
 
 

@@ -60,8 +60,8 @@ def _times(left: Floats, right: Floats, shape: tuple[int, ...]) -> Floats:
 def _local_counts(place: Place, shape: tuple[int, ...]) -> Floats:
     workloads = {place.phases[phase].workload for phase in place.own}
     shape = tuple(size if axis in workloads else 1 for axis, size in enumerate(shape))
-    totals = np.indices(shape).sum(axis=0)
-    counts = (totals == 0).astype(float)
+    totals: Floats = np.indices(shape, np.float64).sum(axis=0)
+    counts: Floats = (totals == 0).astype(float)
     if place.preempts:
         # With stages, any job may have been preempted part of the way through.
         return _lines(place, place.own, counts, totals)

@@ -66,10 +66,11 @@ def solve(structure: Structure, request: Request) -> Solution:
 
 def _starved(structure: Structure, steady: _Steady) -> OverloadError:
     stuck = structure.calls[int(np.argmax(steady.usage[:, 0] * (steady.visits == 0)))]
-    return OverloadError(
-        f"workload '{stuck.chain.workload.name}' is never served: "
-        f"other jobs keep {stuck.station.label} busy all the time"
-    )
+    station = stuck.station
+    cause = f"other jobs keep {station.label} busy all the time"
+    if Feature.PRIORITY not in station.features:
+        cause = f"{station.label} comes to a stop"
+    return OverloadError(f"workload '{stuck.chain.workload.name}' is never served: {cause}")
 
 
 @lru_cache(maxsize=1)

@@ -34,7 +34,7 @@ def stationary(moves: csr_array, flat: bool) -> Floats | str:
         chances[kept] = 1.0
         return chances
     inflows = csr_array(moves[kept][:, kept].T)
-    outflows = inflows.sum(axis=0)
+    outflows = np.asarray(inflows.sum(axis=0), np.float64)
     step = _inverse_iteration if flat or len(kept) <= _ALWAYS_FACTORED else _accelerated_sweeps
     improve, guess = step(inflows, outflows), np.full(len(kept), 1 / len(kept))
     for _ in range(_ROUNDS):
@@ -70,7 +70,7 @@ def _accelerated_sweeps(inflows: csr_array, outflows: Floats) -> LinearOperator:
 
     def improve(guess: Floats) -> Floats:
         def imbalance(chances: Floats) -> Floats:
-            return chances - forward.solve(backward @ chances) + guess * chances.sum()
+            return np.asarray(chances - forward.solve(backward @ chances) + guess * chances.sum())
 
         system = LinearOperator(inflows.shape, imbalance, dtype=np.float64)
         solved, _ = gmres(system, guess, guess, rtol=1e-13, restart=_RESTART, maxiter=1)

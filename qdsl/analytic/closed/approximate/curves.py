@@ -22,7 +22,7 @@ _REFINEMENTS = 12
 
 
 class Curve(NamedTuple):
-    """By rising mean of jobs `found`: the times per unit of work, the busy servers and the chance that all are."""
+    """By mean jobs `found`: the times per unit of work, the busy servers, and the chance that all are."""
 
     found: Floats
     serving: Floats

@@ -15,7 +15,7 @@ from qdsl.analytic.closed.approximate.network import Network
 from qdsl.analytic.closed.approximate.sight import Changes, measure_changes
 from qdsl.analytic.closed.approximate.stations import build_network, loses_jobs, outcomes_of
 from qdsl.analytic.closed.approximate.streams import State, Streams
-from qdsl.analytic.closed.approximate.verdict import check_open_work, starvation_notes
+from qdsl.analytic.closed.approximate.verdict import check_open_work, with_caveats
 from qdsl.analytic.closed.users import NO_USERS
 from qdsl.analytic.features import ONLY_SIMULATED, Feature
 from qdsl.analytic.method import Outcome, Solution, served
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from qdsl.analytic.forks.network import Forks
 
 _FORKING = {Feature.FORK, Feature.PARALLEL}
-_LINEARIZER_PASSES = 4
+_CORRECTIONS = 3
 _FITTING_PASSES = 5
 _MOST_PASSES = 150
 _TOLERANCE = 1e-4
@@ -63,8 +63,9 @@ def approximate(structure: Structure, linearize: bool) -> Solution:
         from qdsl.analytic.forks.outlook import check_races
 
         check_races(passes.forks)
+    notes = with_caveats(streams, state, passes.outcomes)
     rates = streams.users.chain_rates(state.throughputs[:-1])
-    return Solution(rates, passes.outcomes, False, passes.join, notes=starvation_notes(streams, state))
+    return Solution(rates, passes.outcomes, False, passes.join, notes=notes)
 
 
 class _Passes:
@@ -94,24 +95,22 @@ class _Passes:
         last_change = np.inf
         for done in range(_MOST_PASSES):
             before = self.state
-            plain = done > 0 and not (self.walks or self.network.nodes or self.network.ordered)
-            if done < _FITTING_PASSES and not plain:
+            if done < _FITTING_PASSES:
                 self._fit()
             drift = self._follow_steps() if self.walks else 0.0
-            if self.linearize and 0 < done < _LINEARIZER_PASSES + 4 * (not plain):
+            if self.linearize and done:
                 self._measure_changes()
             self.state = self._solve(self.streams.population, self.state.time)
             if self.walks:
                 self.outcomes = outcomes_of(self.network, self.state, self.losing)
-            plain = not (self.walks or self.network.nodes or self.network.ordered)
             change = max(
                 drift,
                 _change(before.throughputs, self.state.throughputs),
                 _change(before.time, self.state.time),
             )
-            if done + 1 >= (_LINEARIZER_PASSES if self.linearize or not plain else 1) and (
-                plain or change < _TOLERANCE
-            ):
+            # Single product-form servers leave nothing to fit: the published methods stop after set passes.
+            plain = not (self.walks or self.network.nodes or self.network.ordered)
+            if (plain and not self.linearize) or (done >= _CORRECTIONS and (plain or change < _TOLERANCE)):
                 self.outcomes = outcomes_of(self.network, self.state, self.losing)
                 return
             if change > 0.9 * last_change and done > 2:
@@ -189,7 +188,9 @@ class _Passes:
             for own, start in enumerate(starts)
         ]
         full = self._solve(population, self.state.time)
-        self.changes = measure_changes(self.streams, full, self.fewer)
+        changes = measure_changes(self.streams, full, self.fewer)
+        pairs = zip(self.changes or changes, changes, strict=True)
+        self.changes = Changes(*(old + self.step * (new - old) for old, new in pairs))
 
     def _solve(self, users: Floats, start: Floats) -> State:
         state = self.network.solve(users, self.changes, start)

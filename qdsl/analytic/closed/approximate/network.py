@@ -118,7 +118,7 @@ class Network:
 
 
 class _Levels:
-    """The streams of one priority at one station, which together cannot keep more servers busy than it has."""
+    """The streams of one priority at one station, which cannot keep more servers busy than it has."""
 
     def __init__(self, streams: Streams) -> None:
         self.streams = streams
@@ -136,4 +136,4 @@ class _Levels:
         higher = np.cumsum(busy) - busy
         taken = (higher - higher[self._top] + busy - own)[self.level]
         room = np.maximum(limit - taken, 1e-7 * np.minimum(limit, 1e100))
-        return np.maximum(1, (own * before / np.maximum(after, 1e-300))[self.level] / room)
+        return np.asarray(np.maximum(1, (own * before / np.maximum(after, 1e-300))[self.level] / room))

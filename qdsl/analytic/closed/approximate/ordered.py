@@ -18,7 +18,7 @@ import numpy as np
 from qdsl import ir
 from qdsl.analytic.closed.approximate.curves import Curve, finite_source_curve, job_variances, source_of
 from qdsl.analytic.closed.approximate.sight import Sight
-from qdsl.analytic.closed.approximate.streams import Indices, State, Streams
+from qdsl.analytic.closed.approximate.streams import Indices, State, Streams, sums_by
 from qdsl.analytic.closed.approximate.variability import residual_factor
 from qdsl.analytic.parts import Call, Station
 from qdsl.ir import moments
@@ -106,7 +106,7 @@ class OrderedNodes:
         return np.asarray(self.equal * longer * np.where(streams.closed[met], elsewhere, 1))
 
     def _sum(self, by_pair: Floats) -> Floats:
-        return np.bincount(self._rows, by_pair, len(self.own))
+        return sums_by(self._rows, by_pair, len(self.own))
 
     def _away(self, state: State) -> Floats:
         """The mean time from leaving a node to coming back."""
@@ -151,7 +151,7 @@ class OrderedNodes:
 
 
 def _without_pile_up(forgotten: Floats, fellows: Floats) -> Floats:
-    """A job that misses a long hold-up also misses the equals that pile up in it, which the mean queue counts."""
+    """A job that misses a long hold-up also misses the equals that pile up in it."""
     return np.asarray(forgotten * (1 - fellows * np.sqrt(1 - forgotten)))
 
 

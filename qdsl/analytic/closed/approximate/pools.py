@@ -30,7 +30,7 @@ _TRUST_WITHOUT_PRODUCT_FORM = 0.65
 
 
 class Pool:
-    """`rates` are the holds ended per unit of time with 1, 2, ... holders. `inside` marks the streams there."""
+    """`rates` are the holds ended per unit of time with 1, 2, ... holders, whose streams are `inside`."""
 
     def __init__(self, streams: Streams, inner: Subnetwork, state: State, room: float) -> None:
         self.streams, self.station, self.span, self.slots = (
@@ -44,7 +44,7 @@ class Pool:
         self._within = np.array(
             [[any(step is own for step in calls[0].within) for calls in streams.calls] for own in steps]
         )
-        self.inside = self._within.any(axis=0)
+        self.inside = np.asarray(self._within.any(axis=0))
         self._fixed, self._weights = np.zeros(len(steps)), np.zeros(self._within.shape)
         source = source_of(streams, state, self.span, job_variances(streams, state) * ~self.inside)
         product_form = all(part.station.product_form for part in inner.parts)
@@ -116,7 +116,7 @@ class Pool:
         residual = (
             excess * away / (away + holding / self.slots + excess) / self.slots ** (0.25 * (excess > 0))
         )
-        return np.maximum(holding * lost / serving + self.full(found) * residual, 0)
+        return np.asarray(np.maximum(holding * lost / serving + self.full(found) * residual, 0))
 
 
 def pools_of(streams: Streams, state: State, outcomes: Sequence[Outcome], join: Join | None) -> list[Pool]:

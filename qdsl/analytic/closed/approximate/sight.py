@@ -14,6 +14,8 @@ import numpy as np
 from qdsl.analytic.closed.approximate.streams import Indices, State, Streams
 from qdsl.ir.arithmetic import Floats
 
+_MOST_MOVED = 1.0
+
 
 class Changes(NamedTuple):
     """Per user, by the workload that lost one: the change in each stream's jobs and each throughput."""
@@ -28,7 +30,9 @@ def measure_changes(streams: Streams, full: State, fewer: Sequence[State]) -> Ch
         users = np.maximum(state.users, 1)
         jobs.append(state.jobs / users[streams.owner] - full.jobs / full.users[streams.owner])
         throughputs.append(state.throughputs / users - full.throughputs / full.users)
-    return Changes(np.array(jobs), np.array(throughputs))
+    # More than this means that the two solutions lie on different branches, as where a node can thrash.
+    most = np.where(streams.closed, _MOST_MOVED / np.maximum(full.users - 1, 1)[streams.owner], np.inf)
+    return Changes(np.clip(jobs, -most, most), np.array(throughputs))
 
 
 class Sight:

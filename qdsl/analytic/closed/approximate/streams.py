@@ -18,6 +18,10 @@ from qdsl.ir.arithmetic import Floats
 Indices = NDArray[np.intp]
 
 
+def sums_by(groups: Indices, values: Floats, count: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, count), np.float64)
+
+
 class State(NamedTuple):
     """A network at one population. `users` and `throughputs` end with a 1 that stands for open workloads.
 
@@ -91,11 +95,11 @@ class Streams:
 
     def at_station(self, values: Floats) -> Floats:
         """For each stream, the sum over all streams at its station."""
-        return np.bincount(self.station, values, len(self.span))[self.station]
+        return sums_by(self.station, values, len(self.span))[self.station]
 
     def by_owner(self, values: Floats) -> Floats:
         """For each workload, the sum over its streams at all copies."""
-        return np.bincount(self.owner, values * self.copies, len(self.population))
+        return sums_by(self.owner, values * self.copies, len(self.population))
 
     def call_rates(self, station: Station, state: State) -> list[float]:
         """The arrivals of each of a station's calls at one copy."""

@@ -9,6 +9,8 @@ import numpy as np
 from qdsl.analytic.closed.approximate.network import Network
 from qdsl.analytic.closed.approximate.streams import State, Streams
 from qdsl.analytic.features import Feature
+from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.parts import Station
 from qdsl.analytic.solve import refusal
 from qdsl.errors import OverloadError
 
@@ -43,15 +45,35 @@ def check_open_work(network: Network, state: State) -> None:
             )
 
 
-def starvation_notes(streams: Streams, state: State) -> list[str]:
+def with_caveats(streams: Streams, state: State, outcomes: list[Outcome]) -> list[str]:
+    """Notes on what cannot be trusted. The times of starved calls become infinite, and so are left out."""
     notes = []
     for station, span in streams.span.items():
-        if Feature.PRIORITY in station.features:
-            priorities = streams.priority[span]
-            higher = state.busy[span][priorities < priorities.max()].sum() / station.servers
-            if higher > _STARVED:
+        if Feature.LOAD_DEPENDENT in station.features and _can_thrash(station, streams.crowd(span)):
+            notes.append(
+                f"{station.label} does less work as it fills, so it may swing between a short queue and "
+                "a long one; an approximation sees only one of the two"
+            )
+        if Feature.PRIORITY not in station.features or station.sheds:
+            continue
+        priorities = streams.priority[span]
+        taken = [
+            state.busy[span][priorities < call.priority].sum() / station.servers for call in station.calls
+        ]
+        for call, share in zip(station.calls, taken, strict=True):
+            if share > _TOO_CLOSE:
+                outcomes[call.index] = served(math.inf, call.mean, False)
+            if share > _STARVED:
+                verdict = "are too long to tell" if share > _TOO_CLOSE else "may be off by a large factor"
                 notes.append(
-                    f"higher priorities keep {station.label} over {_STARVED:.0%} busy: "
-                    "the lowest is starved there, and its figures may be off by a large factor"
+                    f"higher priorities keep {station.label} {share:.0%} busy: "
+                    f"'{call.chain.name}' is starved there, and its times {verdict}"
                 )
-    return notes
+    return list(dict.fromkeys(notes))
+
+
+def _can_thrash(station: Station, users: int) -> bool:
+    from qdsl.analytic.stations.rates import service_rates
+
+    rates = service_rates(station, max(users, 1))
+    return bool(rates[-1] < 0.75 * rates.max())
