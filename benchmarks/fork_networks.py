@@ -8,7 +8,7 @@ import qdsl
 from benchmarks.timing import print_table
 
 FAMILIES = ("among visits", "shared group", "other servers", "parallel", "race", "closed")
-MODELS = 20
+MODELS = 15
 
 
 def _time(random, mean):
@@ -55,9 +55,8 @@ def model_text(family, random):
     else:
         lines.append(f"node leaf[{members}] {{ {settings if kind == 'other servers' else ''} }}")
     if kind == "shared group":
-        lines.append(
-            f"workload other {{ arrivals = rate * {members * random.uniform(0.2, 2):.2f}; visit leaf for {_time(random, 0.7)} }}"
-        )
+        share, time = members * random.uniform(0.2, 2), _time(random, 0.7)
+        lines.append(f"workload other {{ arrivals = rate * {share:.2f}; visit leaf for {time} }}")
     source = random.choice(
         ["arrivals = rate"] * 3 + [f"interarrival = gamma(1 / rate, {random.uniform(0.3, 1.5):.2f})"]
     )

@@ -71,7 +71,7 @@ class Curves:
         if isinstance(source, ir.Users):
             think = moments.mean(source.think)
             knee = capacity.value * (think + floor) if capacity and floor is not None else None
-            most = max(1.5 * source.count, min(2 * (knee or 0), 1000.0 * source.count), 4)
+            most = max(1.25 * source.count, min(1.5 * (knee or 0), 1000.0 * source.count), 4)
             loads = [
                 float(users)
                 for users in dict.fromkeys(math.ceil(most * s) for s in (1, 1e-12, *self._shares))
@@ -100,11 +100,11 @@ class Curves:
     def _points(
         self, workload: ir.Workload, today: float, loads: Sequence[float]
     ) -> list[tuple[float, Metric]]:
-        closed, deadline = isinstance(workload.source, ir.Users), time.monotonic() + _SECONDS
+        closed, deadline = isinstance(workload.source, ir.Users), time.process_time() + _SECONDS
         points: dict[float, Metric] = {}
         for load in (today, *loads):
             # Theory answers at once, but for the largest exact models. Simulated points are all kept.
-            if len(points) > _FEWEST_POINTS and not self.question.options and time.monotonic() > deadline:
+            if len(points) > _FEWEST_POINTS and not self.question.options and time.process_time() > deadline:
                 break
             key = (workload.name, load) if closed else (None, round(load / today, 12))
             if key not in self._results:

@@ -97,6 +97,11 @@ def test_percentiles_of_independent_delays():
     assert_exact(result, "w.response.sd", math.sqrt(sum(1 / i**2 for i in range(1, 11))))
 
 
+def test_waits_that_share_a_draw_are_not_called_exact():
+    result = solved("", "let x = exponential(1); parallel { branch { wait x; wait x } branch { wait 1 } }")
+    assert result.metrics["w.response"].kind == "approximate"
+
+
 def test_speeds_are_weighed_by_time():
     result = solved("node leaf[4] { speed = mix(60%: 2, 40%: 1); power = speed^2 }", "fork leaf for 1")
     assert_exact(result, "leaf.busy.level1", 4 * 0.5 * 0.6 / 2)

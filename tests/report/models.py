@@ -26,9 +26,8 @@ workload orders {
   class buy {
     share = 20%
     let items = mix(70%: 1, 30%: 4)
-    hold threads {
-      parallel { branch { visit bank for 200 ms } branch { visit db for 8 ms times 2 } }
-    }
+    hold threads { visit db for 8 ms times 2 }
+    parallel { branch { visit bank for 200 ms } branch { wait 50 ms } }
     if items > 1 { visit web for 30 ms }
     route { stage a { visit web for 5 ms; next b with 50% } stage b { visit db for 5 ms } }
   }

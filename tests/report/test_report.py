@@ -39,7 +39,7 @@ def test_open_curve_is_that_of_one_server():
 def test_closed_curve_keeps_above_its_bounds_and_passes_its_knee():
     curve = curve_of("node cpu; workload w { users = 5; think = 9; visit cpu for 1 }")
     assert (curve.knee, curve.floor) == pytest.approx((10, 1))
-    assert {1, 5, 20} <= {users for users, _ in curve.points}
+    assert {1, 5, 15} <= {users for users, _ in curve.points}
     for users, response in curve.points:
         assert max(1, users - 9) - 1e-9 <= response.value <= users
 
@@ -84,7 +84,7 @@ def test_model_that_no_method_fits_is_simulated(page, tmp_path):
 
 
 def test_diagram_shows_every_kind_of_step(page):
-    qdsl.parse(EVERY_STEP).report(page, completions=300, engine="simpy", workers=1)
+    qdsl.parse(EVERY_STEP).report(page)
     diagram = words(page).partition("Diagram")[2].partition("Utilization")[0]
     for part in (
         "choose 30%",

@@ -22,7 +22,7 @@ def backlog_limit(service: Duration, share: float) -> Duration:
     worked = np.append(0.0, np.cumsum(service.areas))
 
     def work(limits: Floats) -> Floats:
-        return np.interp(limits, service.knots, worked)
+        return np.asarray(np.interp(limits, service.knots, worked))
 
     def allowed(intervals: Floats) -> tuple[Floats, Floats]:
         low, high = np.full(len(intervals), -14.0), np.full(len(intervals), 14.0)

@@ -10,13 +10,14 @@ from scipy.special import betainc, gammaincc
 from qdsl.analytic.forks.durations import INSTANT, Duration, integrate, resolve, seeds_of, tabulate
 from qdsl.ir.arithmetic import Floats
 
-UNIT_EXPONENTIAL = resolve(lambda times: np.exp(-times), 2.0 ** np.arange(-4, 7), exact=True)
+UNIT_EXPONENTIAL = resolve(lambda times: np.exp(-times), np.geomspace(1 / 16, 64, 11), exact=True)
 
 
 def gamma_like(mean: float, scv: float) -> Duration:
     """The gamma law with these two moments."""
     shape = 1 / min(max(scv, 1e-6), 1e4)
-    return resolve(lambda times: gammaincc(shape, shape * times), 2.0 ** np.arange(-8, 24)).with_mean(mean)
+    unit = resolve(lambda times: np.asarray(gammaincc(shape, shape * times)), np.geomspace(2**-8, 2**23, 32))
+    return unit.with_mean(mean)
 
 
 def add(first: Duration, second: Duration) -> Duration:
@@ -122,7 +123,7 @@ def residual(duration: Duration) -> Duration:
     def function(times: Floats) -> Floats:
         after = np.minimum(np.searchsorted(knots, times, side="right"), len(knots) - 1)
         width = np.maximum(knots[after] - times, 0.0)
-        return beyond[after] + width * duration.function(times + width / 2) / duration.mean
+        return np.asarray(beyond[after] + width * duration.function(times + width / 2) / duration.mean)
 
     return tabulate(function, seeds_of(duration))
 

@@ -69,8 +69,7 @@ def _cut_loop(timing: Timing, step: ir.Step, limit: Duration, cuts: dict[Call, C
     for inner in walk((step,)):
         for call in timing.structure.calls_of(inner):
             started = min(limit.chance, kept + (kept - finished) / 2)
-            shares = started, (kept + finished) / 2, kept, kept, kept
-            cuts[call] = Cut(*(a * b for a, b in zip(cuts.get(call, Cut()), shares, strict=True)))
+            cuts[call] = _both(cuts.get(call, Cut()), Cut(started, (kept + finished) / 2, kept, kept, kept))
 
 
 def _visit_cut(timing: Timing, call: Call, limit: Duration, queues: bool = True) -> Cut:
@@ -115,9 +114,10 @@ def _task_cut(timing: Timing, call: Call, outer: Duration | None) -> Cut:
         inner = (
             mean_cut(running, left_after(outer, timing.wait(call))) / running.mean if running.mean else 1.0
         )
-        return Cut(
-            found.started * shares.started,
-            *(share * inner for share in found[1:4]),
-            found.waited * shares.waited,
-        )
+        kept = Cut(shares.started, inner, inner, inner, shares.waited)
+        return _both(found, kept)
     return found
+
+
+def _both(first: Cut, second: Cut) -> Cut:
+    return Cut(*(one * other for one, other in zip(first, second, strict=True)))

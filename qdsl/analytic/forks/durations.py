@@ -21,7 +21,7 @@ _LOBATTO = np.array([9, 49, 64, 49, 9]) / 180
 _SIMPSON = np.array([1, 0, 4, 0, 1]) / 6
 _ODDS_STEP = 0.3
 _MOST_KNOTS = 4000
-_OCTAVES = 2.0 ** np.arange(-100, 260)
+_OCTAVES = np.exp2(np.arange(-100, 260, dtype=np.float64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ INSTANT = Duration(np.zeros_like, np.zeros(2), exact=True)
 
 def integrate(function: Survival, knots: Floats) -> Floats:
     """The integral between each two knots."""
-    return _samples(function, knots[:-1], knots[1:]) @ _LOBATTO * np.diff(knots)
+    return np.asarray(_samples(function, knots[:-1], knots[1:]) @ _LOBATTO * np.diff(knots))
 
 
 def resolve(function: Survival, seeds: Floats, *, exact: bool = False) -> Duration:
@@ -141,7 +141,7 @@ def seeds_of(*durations: Duration) -> Floats:
     """A few times that span all of these durations."""
     longest = max(duration.knots[-1] for duration in durations)
     shortest = min((duration.mean for duration in durations if duration.mean), default=longest)
-    octaves = _OCTAVES[(_OCTAVES >= shortest * 1e-7) & (_OCTAVES < longest)]
+    octaves = _OCTAVES[(shortest * 1e-7 <= _OCTAVES) & (longest > _OCTAVES)]
     return np.append(octaves, [longest, 2 * longest])
 
 
@@ -170,4 +170,4 @@ def _trimmed(function: Survival, knots: Floats) -> Floats:
         return np.zeros(2)
     last = np.flatnonzero((areas > 1e-12 * areas.sum()) | (levels[:-1] > 1e-12))[-1] + 1
     knots = knots[: last + 1]
-    return knots[(knots == 0) | (knots > 1e-7 * min(areas.sum(), knots[-1]))]
+    return np.append(0.0, knots[knots > 1e-7 * min(areas.sum(), knots[-1])])

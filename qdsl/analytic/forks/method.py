@@ -20,7 +20,6 @@ from qdsl.analytic.structure import Structure
 
 FORKING = (Feature.FORK, Feature.PARALLEL)
 _MOST_PASSES = 60
-_TOLERANCE = 1e-3
 
 
 def misfit(structure: Structure, request: Request) -> str | None:
@@ -39,7 +38,7 @@ def solve(structure: Structure, request: Request) -> Solution:
     for _ in range(_MOST_PASSES):
         solution = solve_network(structure, forks.station_model, join)
         walk = Walk(structure, solution.outcomes, _flows_only)
-        if forks.settle(walk) < _TOLERANCE:
+        if not forks.settle(walk):
             break
     else:
         check_loads(forks)

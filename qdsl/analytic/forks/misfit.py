@@ -51,9 +51,20 @@ def _call_misfit(call: Call) -> str | None:
         return f"it cannot handle cancelling at a node with {feature.value} ({station.label})"
     if station.servers == math.inf:
         return None
+    if station.copies == 1 and station.servers == 1 and station.discipline != "ps" and _races_itself(call):
+        return f"it cannot handle branches that cancel each other in one queue ({station.label})"
     if any(other.second == math.inf and not _is_trimmed(other) for other in station.calls):
-        return f"it cannot handle tasks or branches that queue behind times of infinite variance ({station.label})"
+        return f"it cannot handle a fork that queues behind times of infinite variance ({station.label})"
     return None
+
+
+def _races_itself(call: Call) -> bool:
+    """Two branches start at one server, so the order in which they queue decides the race."""
+    race = call.within[-1] if call.within else None
+    if not isinstance(race, ir.Parallel) or not call.in_cancelled_branch:
+        return False
+    starts = [branch[0] for branch in race.branches if branch]
+    return sum(other.step is start for other in call.station.calls for start in starts) > 1
 
 
 def _is_trimmed(call: Call) -> bool:

@@ -17,7 +17,7 @@ from qdsl.analytic.features import Feature
 from qdsl.analytic.forks.crowds import SHARING, Crowd, Crowds, Cut, own_station, tasks_for
 from qdsl.analytic.forks.cuts import blend, find_cuts
 from qdsl.analytic.forks.durations import duration_of
-from qdsl.analytic.forks.joins import fork_tie, own_response
+from qdsl.analytic.forks.joins import own_response
 from qdsl.analytic.forks.siblings import sibling_waits
 from qdsl.analytic.forks.station import ForkStation
 from qdsl.analytic.forks.task import Tasks
@@ -26,6 +26,7 @@ from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.overload import FULL
 from qdsl.analytic.parts import Call
 from qdsl.analytic.passage import Passage, Walk, delay
+from qdsl.analytic.solve import refusal
 from qdsl.analytic.stations.dispatch import solve_station
 from qdsl.analytic.stations.traffic import Traffic
 from qdsl.analytic.structure import Structure
@@ -33,6 +34,12 @@ from qdsl.ir.arithmetic import Floats
 
 # A station whose work cancelling may yet reduce is solved at no more than this load.
 HIGHEST_LOAD = 0.999
+# Changes below these are the noise of numerical integration, which an iteration must not chase.
+_SAME_TIMES = 1e-4
+_SAME_CUTS = 1.5e-3
+# A round costs some milliseconds for each forked call.
+_FEWEST_ROUNDS = 20
+_BUDGET = 600
 
 
 class Forks:
@@ -43,6 +50,8 @@ class Forks:
         self._exact: dict[Call, bool] = {}
         self._timing = Timing(self.crowds, None)
         self._steps: dict[Call, tuple[float, float]] = {}
+        self._joins: dict[int, tuple[Floats, Passage]] = {}
+        self._rounds = 0
         self._loose = [
             call
             for call in self.crowds.cuts
@@ -60,7 +69,7 @@ class Forks:
         return call.mean * cut.work, call.second * cut.square
 
     def station_model(self, traffic: Traffic) -> list[Outcome]:
-        """The outcomes at any station. Its `wait` and `service` are those of a visit that is not cancelled."""
+        """The outcomes at any station. `wait` and `service` are those of a visit that is not cancelled."""
         station = traffic.station
         if own := own_station(station):
             return self._own_group(own, traffic)
@@ -90,45 +99,57 @@ class Forks:
             outcome = walk.outcomes[calls[0].index]
             response = own_response(own, self.crowds.at(calls[0].station), outcome.wait)
             return delay(response, self._exact[calls[0]])
-        if not self.is_solved(step, walk):
-            return delay(math.inf if self._is_swamped(step, walk) else 0.0, False)
-        duration = self.timing(walk).step(step)
-        return delay(duration.mean, duration.exact)
-
-    def is_solved(self, step: ir.Step, walk: Walk) -> bool:
-        calls = self._calls_in(step)
-        return all(call.station in self.crowds for call in calls) and not self._is_swamped(step, walk)
+        return self._timed(step, walk)
 
     def timing(self, walk: Walk) -> Timing:
         if self._timing.outcomes != walk.outcomes:
+            self._rounds += 1
+            size = sum(call.forked for call in self.structure.calls)
+            if self._rounds > _FEWEST_ROUNDS and self._rounds * size > _BUDGET:
+                raise refusal(self.structure.model, "the times of tasks and branches did not converge")
             self._timing = Timing(self.crowds, list(walk.outcomes))
         return self._timing
 
+    @property
+    def _slack(self) -> float:
+        """An iteration that is slow to converge is let off with fewer digits."""
+        return min(1.2 ** max(0, self._rounds - _FEWEST_ROUNDS // 2), 10.0)
+
     def settle(self, walk: Walk) -> float:
-        """Bring what cancelling saves up to date with the waits, and return its largest relative change."""
+        """Bring what cancelling saves up to date with the waits, and return how far off it was."""
         if not self._loose or not all(
             math.isfinite(walk.outcomes[call.index].wait) for call in self.crowds.cuts
         ):
             return 0.0
-        cuts, found, change = self.crowds.cuts, find_cuts(self.timing(walk)), 0.0
+        cuts, found = self.crowds.cuts, find_cuts(self.timing(walk))
+        change = max(
+            abs(new - old) for call in self._loose for new, old in zip(found[call], cuts[call], strict=True)
+        )
+        if change < _SAME_CUTS * self._slack:
+            return 0.0
         for call in self._loose:
             miss = found[call].work - cuts[call].work
             # Less work means shorter waits, and so less cancelling: a step that overshoots is shortened.
             last, step = self._steps.get(call, (0.0, 1.0))
             step = step * max(0.1, last / (last - miss)) if miss * last < 0 else min(1.0, step * 1.3)
             self._steps[call] = miss, step
-            change = max(
-                change,
-                *(abs(new - old) * step**0.5 for new, old in zip(found[call], cuts[call], strict=True)),
-            )
-            cuts[call] = blend(cuts[call], found[call], step)._replace(waited=found[call].waited)
+            cuts[call] = blend(cuts[call], found[call], step)
         return change
 
-    def _calls_in(self, step: ir.Step) -> list[Call]:
-        return [call for inner in ir.steps.walk((step,)) for call in self.structure.calls_of(inner)]
-
-    def _is_swamped(self, step: ir.Step, walk: Walk) -> bool:
-        return not all(math.isfinite(walk.outcomes[call.index].wait) for call in self._calls_in(step))
+    def _timed(self, step: ir.Step, walk: Walk) -> Passage:
+        """A step's time by the laws of its parts, which are worked out again only when those have moved."""
+        calls = [call for inner in ir.steps.walk((step,)) for call in self.structure.calls_of(inner)]
+        times = np.array([walk.outcomes[call.index][:2] for call in calls])
+        if not np.isfinite(times).all():
+            return delay(math.inf, False)
+        if not all(call.station.is_pool or call.station in self.crowds for call in calls):
+            return delay(0.0, False)  # a first pass, before the stations have been solved
+        last = self._joins.get(id(step))
+        if last is None or abs(times - last[0]).sum() > _SAME_TIMES * self._slack**2 * times.sum():
+            duration = self.timing(walk).step(step)
+            exact = duration.exact and not any(chain.shares_draws for chain in self.structure.chains)
+            last = self._joins[id(step)] = times, delay(duration.mean, exact)
+        return last[1]
 
     def _own_group(self, own: ForkStation, traffic: Traffic) -> list[Outcome]:
         station, tasks = traffic.station, own.tasks
@@ -194,7 +215,8 @@ class Forks:
         alike = station.copies == tasks.members and station.features == {Feature.FORK}
         in_step = station.servers == math.inf or (own_station(station) and tasks.steady_work)
         exact = alike and (call.exponential or bool(in_step and tasks.quiet.exact))
-        return outcome._replace(exact_work=exact, time_at=partial(_time_at_speeds, call, tasks, load))
+        time_at = partial(_time_at_speeds, call, tasks, load)
+        return outcome._replace(exact=outcome.exact and exact, exact_work=exact, time_at=time_at)
 
 
 def _net_call(call: Call, cut: Cut) -> Call:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+from itertools import combinations, starmap
 
 import numpy as np
 
 from qdsl import ir
 from qdsl.analytic.forks.combine import mix
-from qdsl.analytic.forks.crowds import own_station, tasks_for
+from qdsl.analytic.forks.crowds import SHARING, own_station, tasks_for
 from qdsl.analytic.forks.durations import Duration
 from qdsl.analytic.forks.limit import kept_share
 from qdsl.analytic.forks.network import Forks
+from qdsl.analytic.forks.siblings import parting
 from qdsl.analytic.method import Request, Solution
-from qdsl.analytic.parts import Chain
+from qdsl.analytic.parts import Chain, Station
 from qdsl.analytic.passage import Walk
 from qdsl.analytic.solve import refusal
 from qdsl.ir import moments
@@ -26,10 +28,29 @@ from qdsl.results import Metric
 # tasks that vary about as much as exponential ones or less, and up to 7% for others.
 _DOUBTFUL_LOAD = 0.98
 _DOUBTFUL_LOAD_IF_ERRATIC = 0.93
+_MOST_LOAD_OF_RIVALS = 0.2
 _MOST_STEPS = 60
 
 
+def check_races(forks: Forks) -> None:
+    """Refuse where branches are cancelled at loads at which they are far from independent."""
+    for station in forks.structure.stations:
+        calls = [call for call in station.calls if call.in_cancelled_branch]
+        if not calls or station not in forks.crowds:
+            continue
+        load = forks.crowds.at(station).load
+        one_queue = station.copies == station.servers == 1 and station.discipline not in SHARING
+        if one_queue and load > _MOST_LOAD_OF_RIVALS and any(starmap(parting, combinations(calls, 2))):
+            raise refusal(
+                forks.structure.model, f"branches that cancel each other queue together at {station.label}"
+            )
+        if load > _DOUBTFUL_LOAD_IF_ERRATIC:
+            raise refusal(forks.structure.model, _may_be_overloaded(station, load))
+
+
 def check_loads(forks: Forks) -> None:
+    """Refuse an open model that may be overloaded."""
+    check_races(forks)
     for station in forks.structure.stations:
         if (
             station.is_pool
@@ -42,8 +63,11 @@ def check_loads(forks: Forks) -> None:
         known = all(share and share[1] for share in map(kept_share, station.calls))
         regular = own is not None and own.tasks.service.scv < 1.5
         if not known and load > (_DOUBTFUL_LOAD if regular else _DOUBTFUL_LOAD_IF_ERRATIC):
-            reason = f"{station.label} may be overloaded: after cancelling, its load is about {load:.0%}"
-            raise refusal(forks.structure.model, reason)
+            raise refusal(forks.structure.model, _may_be_overloaded(station, load))
+
+
+def _may_be_overloaded(station: Station, load: float) -> str:
+    return f"{station.label} may be overloaded: after cancelling, its load is about {load:.0%}"
 
 
 def fork_notes(forks: Forks) -> list[str]:
@@ -53,7 +77,7 @@ def fork_notes(forks: Forks) -> list[str]:
         if station.servers == math.inf:
             continue
         if call.in_cancelled_branch and forks.crowds.at(station).load > 0.7:
-            text = f"Branches are cancelled while they queue at the busy {station.label}, which is hard to approximate"
+            text = f"Cancelling in the queue of the busy {station.label} is hard to approximate"
         elif (
             isinstance(call.step, ir.Fork)
             and not tasks_for(call).cancels

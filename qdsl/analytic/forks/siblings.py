@@ -24,7 +24,7 @@ def sibling_waits(structure: Structure, crowd: Crowd) -> list[float]:
     own = dict.fromkeys(station.calls, 0.0)
     met = dict.fromkeys(station.calls, 0.0)
     for call, other in itertools.permutations(forked, 2):
-        if step := _parting(call, other):
+        if step := parting(call, other):
             (runs, offset), (other_runs, other_offset) = (
                 _place(structure, call, step),
                 _place(structure, other, step),
@@ -44,7 +44,7 @@ def sibling_waits(structure: Structure, crowd: Crowd) -> list[float]:
     return [own[call] + queued for call in station.calls]
 
 
-def _parting(call: Call, other: Call) -> ir.Parallel | None:
+def parting(call: Call, other: Call) -> ir.Parallel | None:
     """The step in unlike branches of which two calls stand."""
     shared = [step for step, same in zip(call.within, other.within, strict=False) if step is same]
     last = shared[-1] if shared else None

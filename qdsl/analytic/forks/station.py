@@ -129,7 +129,7 @@ class ForkStation:
 
     @cached_property
     def _stages(self) -> tuple[Floats, Floats]:
-        """For exponential tasks of mean 1: the time from each finish to the next, and its load at capacity."""
+        """For exponential tasks of mean 1: the time between finishes, and its load at capacity."""
         tasks = self.tasks
         done = np.arange(tasks.join)
         return 1 / (tasks.members - done), (tasks.join - done) / (tasks.members - done) / tasks.share

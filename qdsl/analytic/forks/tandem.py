@@ -34,7 +34,7 @@ def misfit(structure: Structure, request: Request) -> str | None:
         return "it needs the tasks that are left to be cancelled, not kept"
     if moments.exponential_mean(fork.time) is None or structure.chains[0].shares_draws:
         return "it needs exponential task times"
-    if moments.atoms(station.node.speed) is None:
+    if isinstance(station.node.speed, ir.Schedule) or moments.atoms(station.node.speed) is None:
         return f"it needs a constant speed, or a mix of constant speeds ({station.label})"
     return None
 

@@ -11,6 +11,11 @@ from qdsl.analytic.forks.combine import cut, kth_of_copies, mean_cut
 from qdsl.analytic.forks.durations import Duration, duration_of
 from qdsl.ir import moments
 
+# How fast the work nears that of a large group under a backlog, as the load and `join` grow. They are round
+# numbers chosen on the points of `benchmarks.fork_calibration`.
+LOAD_POWER = 1.5
+JOIN_POWER = 0.85
+
 
 class Tasks:
     """One task of `time` for each of `members`, of which the job waits for `join`."""
@@ -50,7 +55,7 @@ class Tasks:
         if part is None and (self.exponential or not self.cancels):
             return moments.mean(self.time) * (self.share if self.cancels else 1.0)
         quiet = mean_cut(part, self.limit) if part else self.running.mean
-        if self.steady_work or not quiet:
+        if self.steady_work or not quiet or not load:
             return quiet
         gain = self._gain(part) if part else self._own_gain
         # With few members a lead is short, and at `join 1` there is none.
@@ -71,10 +76,6 @@ class Tasks:
     def _gain(self, part: Duration) -> float:
         backlog, quiet = (mean_cut(part, limit) for limit in self._limits)
         return backlog / quiet if min(backlog, quiet) > 0 and math.isfinite(backlog) else 1.0
-
-
-LOAD_POWER = 1.5
-JOIN_POWER = 0.85
 
 
 @lru_cache(maxsize=64)

@@ -123,7 +123,7 @@ class Timing:
         )
 
     def _lockstep(self, step: ir.Parallel, branches: Sequence[Duration]) -> float:
-        """The mean correlation of two branches. For two M/M/1 queues it is a quarter of the load, as it must be."""
+        """The weight of lockstep. For two M/M/1 queues it is load / 4, which gives their true mean."""
         if self.outcomes is None or len(branches) < 2:
             return 0.0
         ties = []

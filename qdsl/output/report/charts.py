@@ -133,11 +133,12 @@ def distribution_chart(workload: str, model: ir.Model, result: Result, form: Met
 
 
 def _tallest(curve: LoadCurve, now: Metric | None, goals: Sequence[ir.Goal]) -> float:
-    """Near capacity an open workload's response has no limit, so the axis stops where the knee is plain."""
+    """Near capacity the response has no limit, so the axis stops where the knee is plain."""
     values = [metric.value for _, metric in curve.points]
-    steep = curve.knee is not None and not curve.closed
-    shown = [metric.value for load, metric in curve.points if not steep or load <= 0.905 * (curve.knee or 0)]
-    tallest = max([*shown, 1.25 * now.value if now else 0.0, min(values)])
+    reach = (1.15 if curve.closed else 0.905) * (curve.knee or math.inf)
+    shown = [metric.value for load, metric in curve.points if load <= reach]
+    shown.append(min(max(values), 3 * min(values)))
+    tallest = max([*shown, 1.25 * now.value if now else 0.0])
     return max([tallest, *(1.1 * goal.limit for goal in goals if 0 < goal.limit < 5 * tallest)])
 
 

@@ -16,7 +16,7 @@ from qdsl.output.quantities import MetricFormat, format_number
 from qdsl.results import Result
 from qdsl.units import NUMBER, RATE
 
-MOST_LANES = 12
+_MOST_LANES = 12
 _MOST_BOXES = 40
 _MOST_ARMS = 10
 _DEEPEST = 4
@@ -39,7 +39,9 @@ class Box(NamedTuple):
 
 
 def lanes(model: ir.Model, result: Result, form: MetricFormat) -> list[list[Box]]:
-    return [_Lane(model, result, form).workload(workload) for workload in model.workloads[:MOST_LANES]]
+    """One for each workload, or for each of its classes."""
+    kinds = [(workload, job_class) for workload in model.workloads for job_class in workload.classes]
+    return [_Lane(model, result, form).boxes(*kind) for kind in kinds[:_MOST_LANES]]
 
 
 def _short(text: str) -> str:
@@ -56,19 +58,15 @@ class _Lane:
         self.model, self.result, self.form = model, result, form
         self.room = _MOST_BOXES
 
-    def workload(self, workload: ir.Workload) -> list[Box]:
-        source = Box("source", workload.name, self._source(workload.source))
-        if workload.classes[0].name is None:
-            priority = workload.classes[0].priority
-            source = source._replace(
-                facts=[*source.facts, *[f"priority {priority:g}"] * (priority < math.inf)]
+    def boxes(self, workload: ir.Workload, job_class: ir.JobClass) -> list[Box]:
+        title, facts = workload.name, self._source(workload.source)
+        if job_class.name is not None:
+            title, facts = (
+                f"{title}.{job_class.name}",
+                [f"{_chance(job_class.share)} of {facts[0]}", *facts[1:]],
             )
-            return [source, *self._block(workload.classes[0].steps, 0)]
-        labels = [f"{each.name}, {_chance(each.share)}" for each in workload.classes]
-        return [
-            source,
-            Box("group", "classes", arms=self._arms(labels, [each.steps for each in workload.classes], 1)),
-        ]
+        facts += [f"priority {job_class.priority:g}"] * (job_class.priority < math.inf)
+        return [Box("source", title, facts), *self._block(job_class.steps, 0)]
 
     def _source(self, source: ir.Source) -> list[str]:
         match source:
@@ -83,8 +81,8 @@ class _Lane:
                     _short(f"arrivals {describe(source.rate, RATE if units else NUMBER, has_units=units)}")
                 ]
             case ir.Interarrival():
-                return [f"one every {self._time(source.time)}"]
-        return ["replayed from a trace"]
+                return [f"arrivals every {self._time(source.time)}"]
+        return ["jobs from a trace"]
 
     def _time(self, value: ir.Value) -> str:
         """An exponential time is written as its mean, as in the model."""
@@ -97,7 +95,7 @@ class _Lane:
         return _short(text.removeprefix("exponential(").removesuffix(")") if plain else text)
 
     def _block(self, steps: ir.Steps, depth: int) -> list[Box]:
-        boxes = []
+        boxes: list[Box] = []
         for position, step in enumerate(steps):
             if self.room <= 0 or depth > _DEEPEST:
                 return [*boxes, Box("more", counted(len(steps) - position, "more step"))]

@@ -38,7 +38,7 @@ _KINDS = {
     "exact": "An unmarked value is exact for the model as written.",
     "approximate": "A value marked ~ is an approximation; qdsl compare measures it against simulation.",
     "bound": "A value marked <= or >= is a bound.",
-    "estimate": "Values are estimates, and ± is half of the 95% interval. Another seed gives slightly different ones.",
+    "estimate": "Values are estimates: the true one lies within ± of each, with 95% confidence.",
 }
 
 
@@ -97,6 +97,7 @@ def render(template: Template, findings: Findings) -> str:
         undecided=sum(not requirement.decided for requirement in result.requirements),
         lanes=diagram.lanes(model, result, form),
         workloads=len(model.workloads),
+        kinds=sum(len(workload.classes) for workload in model.workloads),
         tables=metric_tables(model, result, form),
         bars=bars[: charts.MOST_BARS],
         places=len(bars),
