@@ -7,7 +7,7 @@ workloads, and none that a limited queue or patience may shed on the way.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
@@ -19,6 +19,7 @@ from qdsl.analytic.structure import Structure
 from qdsl.errors import OverloadError
 
 FULL = 1 - 1e-12
+_NEED_A_WALK = Feature.QUEUE_LIMIT, Feature.PATIENCE, Feature.POOL, Feature.PARALLEL
 _FULL_DESPITE_NUMERICAL_MOMENTS = 1.01
 
 
@@ -33,10 +34,14 @@ def check_structure(structure: Structure) -> None:
         return
     if Feature.SCHEDULE in structure.features and ends_in_time(structure.model):
         return
-    walk = sure_walk(structure)
-    rates = [call.chain.rate * walk.arrivals[call.index] for call in structure.calls]
+    rates = [call.chain.rate * call.count for call in structure.calls]
+    held: Mapping[int, Passage] = {}
+    if not structure.features.keys().isdisjoint(_NEED_A_WALK):
+        # The jobs' passages if no job waits, and every job is lost that can be.
+        walk = Walk(structure, [_least(call) for call in structure.calls], _least_join)
+        rates, held = [call.chain.rate * walk.arrivals[call.index] for call in structure.calls], walk.held
     full = FULL if all(chain.exact for chain in structure.chains) else _FULL_DESPITE_NUMERICAL_MOMENTS
-    loads = [(load, station) for load, station in _sure_loads(structure, walk, rates) if load >= full]
+    loads = [(load, station) for load, station in _sure_loads(structure, held, rates) if load >= full]
     for load, station in sorted(loads, key=lambda pair: -pair[0]):
         if load > 1 + 1e-12 or not _is_clockwork(station):
             raise overloaded(structure, station, load, rates, whole_load=not station.is_pool)
@@ -81,11 +86,6 @@ def overloaded(
     return OverloadError("\n  ".join(lines))
 
 
-def sure_walk(structure: Structure) -> Walk:
-    """The jobs' passages if no job waits, and every job is lost that can be."""
-    return Walk(structure, [_least(call) for call in structure.calls], _least_join)
-
-
 def _least(call: Call) -> Outcome:
     if call.station.sheds:
         return Outcome(0.0, 0.0, False, 0.0, 0.0, 0.0, dropped=1.0)
@@ -104,14 +104,16 @@ def _least_join(step: ir.Fork | ir.Parallel, walk: Walk) -> Passage:
     return Passage(done=done, spent=done * max(b.spent for b in branches) * (step.join == len(branches)))
 
 
-def _sure_loads(structure: Structure, walk: Walk, rates: list[float]) -> Iterator[tuple[float, Station]]:
+def _sure_loads(
+    structure: Structure, inside: Mapping[int, Passage], rates: list[float]
+) -> Iterator[tuple[float, Station]]:
     for station in structure.stations:
         if station.sheds or station.servers == math.inf or Feature.SWAP in station.features:
             continue
         own = [_sure_share(call) * rates[call.index] / station.copies for call in station.calls]
         if station.is_pool:
             pairs = zip(station.calls, own, strict=True)
-            held = [(call, rate * walk.held[call.index].spent) for call, rate in pairs if rate]
+            held = [(call, rate * inside[call.index].spent) for call, rate in pairs if rate]
             if Feature.SWAP not in structure.features and not any(
                 call.chain.shares_draws for call, _ in held
             ):

@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
@@ -57,6 +58,7 @@ class _Flows:
             for call, rate in zip(each.station.calls, each.rates, strict=True)
         }
         self.memory = [self._memory(each) for each in traffic]
+        self.emitters = {each.station: found for each in traffic if (found := _emitter(each, outcomes))}
         # By station: the work that follows soon after each call elsewhere, and after each workload's arrival.
         self.after_call: list[defaultdict[Call, float]] = [defaultdict(float) for _ in traffic]
         self.after_arrival: list[defaultdict[str, float]] = [defaultdict(float) for _ in traffic]
@@ -139,25 +141,46 @@ class _Flows:
         """The variance that stations upstream add to the work that comes here in a unit of time."""
         upstream: defaultdict[Station, list[tuple[Call, float]]] = defaultdict(list)
         for call, work in self.after_call[station.index].items():
-            if not (call.station.product_form or call.station.is_pool or call.forked):
+            if call.station in self.emitters and not call.forked:
                 upstream[call.station].append((call, work))
         excess = 0.0
         for other, following in upstream.items():
-            traffic = self.traffic[other.index]
-            if not (work := traffic.work * other.copies) or other.servers == math.inf:
-                continue
+            work, mean, scv, load, sensitivity, smoothing = self.emitters[other]
             # While it is busy, a station sends work on at a pace that its service times set.
             pace = sum(onward for _, onward in following) / work
-            scv = min(traffic._replace(returns=()).service_scv, _MOST_SCV)
-            noise = pace**2 * work * traffic.mean * (1 + scv)
+            noise = pace**2 * work * mean * (1 + scv)
             noise -= 2 * pace * sum(onward * call.mean for call, onward in following)
-            noise *= _sensitivity(traffic, self.outcomes, scv)
             own, felt = self.memory[other.index], self.memory[station.index]
-            load = min(1.0, traffic.work / other.servers)
             power, weight = _BURSTS if noise > 0 else _REGULARITY
-            excess += noise * load ** (power * math.sqrt(other.servers)) * own / (own + weight * felt)
-            excess -= _smoothing(traffic, self.outcomes) * pace**2 * work * traffic.mean * (1 - min(scv, 1.0))
+            excess += (
+                noise * sensitivity * load ** (power * math.sqrt(other.servers)) * own / (own + weight * felt)
+            )
+            excess -= smoothing * pace**2 * work * mean * (1 - min(scv, 1.0))
         return excess
+
+
+class _Emitter(NamedTuple):
+    """A station whose departures are not Poisson. `work` is that of all its copies."""
+
+    work: float
+    mean: float
+    scv: float
+    load: float
+    sensitivity: float
+    smoothing: float
+
+
+def _emitter(traffic: Traffic, outcomes: Sequence[Outcome]) -> _Emitter | None:
+    station, work = traffic.station, traffic.work
+    if station.product_form or station.servers == math.inf or not work:
+        return None
+    scv = min(traffic._replace(returns=()).service_scv, _MOST_SCV)
+    shape = (
+        min(1.0, work / station.servers),
+        _sensitivity(traffic, outcomes, scv),
+        _smoothing(traffic, outcomes),
+    )
+    return _Emitter(work * station.copies, traffic.mean, scv, *shape)
 
 
 def _sensitivity(traffic: Traffic, outcomes: Sequence[Outcome], scv: float) -> float:
