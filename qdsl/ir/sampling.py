@@ -4,28 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from qdsl.ir.arithmetic import Floats, apply
+from qdsl.ir.families import weibull_shape
 from qdsl.ir.values import Const, Draw, Empirical, Family, Mix, Operation, Value
 
 Sampler: TypeAlias = Callable[[int], Floats]
 Generators: TypeAlias = Callable[[], "np.random.Generator"]
-
-
-@lru_cache(maxsize=256)
-def weibull_shape(cv: float) -> float:
-    """The shape at which a Weibull distribution has this coefficient of variation, by bisection."""
-    target = math.log1p(cv * cv)
-    low, high = 1e-3, 1e9
-    for _ in range(70):
-        shape = math.sqrt(low * high)
-        too_variable = math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) > target
-        low, high = (shape, high) if too_variable else (low, shape)
-    return shape
 
 
 def _weibull_of_mean_one(cv: float, exponential: float) -> float:

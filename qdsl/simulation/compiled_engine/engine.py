@@ -7,12 +7,12 @@ from typing import cast
 
 from qdsl.simulation.compiled_engine.cache import load_kernel
 from qdsl.simulation.compiled_engine.memory import Memory
-from qdsl.simulation.compiled_engine.native import HeapCalendar
+from qdsl.simulation.compiled_engine.native import Heap
 from qdsl.simulation.driver import Driver
 from qdsl.simulation.machine.deadlock import mark_deadlocked
 from qdsl.simulation.machine.events import advance, start
 from qdsl.simulation.machine.readings import take_readings
-from qdsl.simulation.machine.records import Calendar, Machine
+from qdsl.simulation.machine.records import Calendar, Machine, Tags
 
 ENTRY_POINTS = (start, advance, take_readings, mark_deadlocked)
 
@@ -21,7 +21,10 @@ class CompiledEngine(Driver):
     def _install(self, machine: Machine) -> Machine:
         self._kernel = load_kernel()
         self._memory = Memory()
-        machine.calendar = cast(Calendar, HeapCalendar(machine=machine))
+        machine.calendar = cast(Calendar, Heap(machine=machine))
+        for station in machine.stations:
+            if station.clock:
+                station.clock.finishes = cast(Tags, Heap(machine=machine))
         self._view = self._memory.copy_in(machine)
         return cast(Machine, self._view)
 

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+from llvmlite import ir as llvm
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from qdsl.simulation.compiled_engine.lowering import BYTES, INTEGER, RecordType, slot
-from qdsl.simulation.compiled_engine.native import Vector
+from qdsl.simulation.compiled_engine.native import Vector, struct_of
+from qdsl.simulation.machine.records import Claim, Task, Timer
+
+_CACHE_LINE = 64
 
 
 def record_at(cls: type) -> Any:
@@ -42,6 +46,22 @@ def copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def prefetch_task(typing: Any, finish: Any) -> Any:
+    """Start loading a task into the CPU's cache, given its finish timer. Its records lie side by side."""
+    task, timer, claim = (struct_of(cls).size for cls in (Task, Timer, Claim))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flag = llvm.IntType(32)
+        kind = llvm.FunctionType(llvm.VoidType(), [BYTES, flag, flag, flag])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [BYTES], kind)
+        for offset in range(-task - timer - claim, timer + _CACHE_LINE, _CACHE_LINE):
+            builder.call(prefetch, [builder.gep(values[0], [INTEGER(offset)]), flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(finish), generate
 
 
 @intrinsic

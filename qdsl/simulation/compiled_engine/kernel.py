@@ -7,7 +7,7 @@ import pkgutil
 from importlib import import_module
 
 from qdsl.simulation import machine as rules
-from qdsl.simulation.compiled_engine import runtime  # noqa: F401  (registers lists, streams and the calendar)
+from qdsl.simulation.compiled_engine import heap, runtime  # noqa: F401  (they register their methods)
 from qdsl.simulation.compiled_engine.intrinsics import record_at
 from qdsl.simulation.compiled_engine.linking import rule
 from qdsl.simulation.machine import records

@@ -6,7 +6,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 
-from qdsl.simulation.machine.records import Calendar, Machine, Stream, Timer, items, link, record
+from qdsl.simulation.machine.records import Calendar, Machine, Stream, Tags, Timer, items, link, record
 
 WORD = 8
 
@@ -41,9 +41,13 @@ class Buffer:
 
 
 @record
-class HeapCalendar:
+class Heap:
+    """The calendar, or a work clock's tags. Its three lists run in step."""
+
     machine: Machine = link()
-    added: int = 0
+    withdrawn: int = 0
+    keys: list[float] = items()
+    orders: list[int] = items()
     timers: list[Timer] = items()
 
 
@@ -61,7 +65,7 @@ class Struct(NamedTuple):
 
 
 # A field that only Python code reads keeps its place as a word that means nothing.
-_STAND_INS: dict[Any, type] = {Stream: Buffer, Calendar: HeapCalendar, Any: int}
+_STAND_INS: dict[Any, type] = {Stream: Buffer, Calendar: Heap, Tags: Heap, Any: int}
 
 
 @cache

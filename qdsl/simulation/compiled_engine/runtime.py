@@ -1,4 +1,4 @@
-"""What Python gives the rules for free, written for the kernel: lists, memory, streams, a calendar."""
+"""What Python gives the rules for free, written for the kernel: lists, memory and streams."""
 
 from __future__ import annotations
 
@@ -8,10 +8,8 @@ from typing import Any
 from qdsl.simulation.compiled_engine.intrinsics import call_python, copy_bytes, float_at, header, record_at
 from qdsl.simulation.compiled_engine.linking import method, replace, rule
 from qdsl.simulation.compiled_engine.lowering import ListType, RecordType
-from qdsl.simulation.compiled_engine.native import WORD, Arena, Buffer, HeapCalendar, Vector, struct_of
+from qdsl.simulation.compiled_engine.native import WORD, Arena, Buffer, Vector, struct_of
 from qdsl.simulation.machine import records
-from qdsl.simulation.machine.events import fire
-from qdsl.simulation.machine.heap import heap_add, heap_remove
 
 _vector_at = record_at(Vector)
 
@@ -62,30 +60,6 @@ def _draw(stream: Buffer, task: records.Task | None) -> Any:
     address = stream.next
     stream.next = address + WORD
     return float_at(address)
-
-
-@method(RecordType, "add")
-def _add(calendar: HeapCalendar, timer: records.Timer) -> None:
-    calendar.added += 1
-    timer.order = calendar.added
-    heap_add(calendar.timers, timer)
-
-
-@method(RecordType, "remove")
-def _remove(calendar: HeapCalendar, timer: records.Timer) -> None:
-    heap_remove(calendar.timers, timer)
-
-
-@method(RecordType, "has_before")
-def _has_before(calendar: HeapCalendar, key: float) -> bool:
-    return len(calendar.timers) > 0 and calendar.timers[0].key < key
-
-
-@method(RecordType, "step")
-def _step(calendar: HeapCalendar) -> None:
-    timer = calendar.timers[0]
-    heap_remove(calendar.timers, timer)
-    fire(calendar.machine, timer)
 
 
 def _allocate_as(blank: Callable[[records.Machine], Any], cls: type) -> None:

@@ -77,5 +77,5 @@ def stop_waiting(machine: Machine, claim: Claim) -> None:
     station.queued -= 1
     if not claim.started:
         station.places_taken -= 1
-        if claim.alarm.armed:
+        if station.group.patience:
             disarm(machine, claim.alarm)

@@ -120,7 +120,7 @@ def _run(machine: Machine, claim: Claim) -> None:
     group, clock = station.group, station.clock
     claim.state = RUNNING
     if clock:
-        join_clock(machine, clock, claim)
+        join_clock(clock, claim)
     else:
         arm(machine, claim.finish, FINISH, machine.now + claim.work)
     if group.preempts:

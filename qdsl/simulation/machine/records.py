@@ -43,6 +43,16 @@ class Calendar(Protocol):
         """Take out the first timer and fire it."""
 
 
+class Tags(Protocol):
+    """The finishes of the jobs on a work clock, in order of key and then of adding."""
+
+    def add(self, timer: Timer) -> None: ...
+
+    def remove(self, timer: Timer) -> None: ...
+
+    def first(self) -> Timer: ...
+
+
 @record
 class Timer:
     """Its kind tells which of its references it is about."""
@@ -52,7 +62,6 @@ class Timer:
     time: float = 0.0
     key: float = 0.0
     order: int = 0
-    position: int = 0
     claim: Claim = link()
     task: Task = link()
     group: Group = link()
@@ -163,7 +172,8 @@ class WorkClock:
     rate: float = 0.0
     share: float = 0.0
     power: float = 0.0
-    finishes: list[Timer] = items()
+    jobs: int = 0
+    finishes: Tags = link()
     timer: Timer = link()
 
 
@@ -256,7 +266,7 @@ class Machine:
     collected: float = 0.0
     before_moves: bool = False
     events: int = 0
-    tags: int = 0
+    timers_added: int = 0
     jobs_begun: int = 0
     jobs_ended: int = 0
     has_trace: bool = False

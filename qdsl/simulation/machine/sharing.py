@@ -4,7 +4,6 @@ All jobs in service progress alike, so one clock counts the work that each has r
 when the clock reaches its tag. A change of rate then moves one timer, however many jobs there are.
 """
 
-from qdsl.simulation.machine.heap import heap_add, heap_remove
 from qdsl.simulation.machine.records import Claim, Group, Machine, Station, WorkClock
 from qdsl.simulation.machine.timers import FINISH, arm, disarm
 
@@ -17,24 +16,24 @@ def catch_up(machine: Machine, clock: WorkClock) -> None:
     clock.energy += elapsed * clock.power
 
 
-def join_clock(machine: Machine, clock: WorkClock, claim: Claim) -> None:
+def join_clock(clock: WorkClock, claim: Claim) -> None:
     claim.lag_mark = clock.lag
     claim.energy_mark = clock.energy
-    machine.tags += 1
     claim.finish.key = clock.work + claim.work
-    claim.finish.order = machine.tags
-    heap_add(clock.finishes, claim.finish)
+    clock.finishes.add(claim.finish)
+    clock.jobs += 1
 
 
 def leave_clock(clock: WorkClock, claim: Claim) -> None:
     claim.work = max(claim.finish.key - clock.work, 0.0)
-    heap_remove(clock.finishes, claim.finish)
+    clock.finishes.remove(claim.finish)
+    clock.jobs -= 1
 
 
 def retime(machine: Machine, station: Station, clock: WorkClock) -> None:
     """Take the rates that the station's state now gives, and time the next finish."""
     disarm(machine, clock.timer)
-    if len(clock.finishes) == 0:
+    if clock.jobs == 0:
         # Starting from zero in each busy period keeps the tags' digits.
         clock.work = clock.lag = clock.energy = clock.rate = clock.power = 0.0
         clock.share = 1.0
@@ -50,7 +49,7 @@ def retime(machine: Machine, station: Station, clock: WorkClock) -> None:
             pace.powers.append(pace.stream.draw(None))
         clock.rate = share * pace.speeds[row]
         clock.power = share * pace.powers[row]
-    first = clock.finishes[0]
+    first = clock.finishes.first()
     clock.timer.claim = first.claim
     work_left = first.key - clock.work
     if work_left <= 0:

@@ -12,6 +12,7 @@ from simpy.events import NORMAL
 from qdsl.simulation.driver import Driver
 from qdsl.simulation.machine.events import fire
 from qdsl.simulation.machine.records import Machine, Timer
+from qdsl.simulation.simpy_engine.tags import HeapTags
 
 
 class _Expiry(simpy.Event):
@@ -64,6 +65,9 @@ class SimPyCalendar(simpy.Environment):
 class SimPyEngine(Driver):
     def _install(self, machine: Machine) -> Machine:
         machine.calendar = SimPyCalendar(machine)
+        for station in machine.stations:
+            if station.clock:
+                station.clock.finishes = HeapTags(machine)
         return machine
 
     def _call(self, rule: Callable[..., int | None], *arguments: Any) -> int | None:
