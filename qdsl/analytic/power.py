@@ -42,16 +42,11 @@ def add_power(
         if levels := moments.speed_levels(node.speed):
             busy_at = {each: _busy_by_level(each, levels, solution, usages) for each in stations.values()}
             for level in range(len(levels)):
-                suffix, figures = (
-                    f"busy.level{level + 1}",
-                    {each: own[level] for each, own in busy_at.items()},
-                )
-                metrics.put(f"{node.name}.{suffix}", total(list(figures.values())))
+                suffix = f"busy.level{level + 1}"
+                metrics.put(f"{node.name}.{suffix}", total([own[level] for own in busy_at.values()]))
                 for name, member in members.items():
-                    metrics.put(
-                        f"{name}.{suffix}",
-                        total([figures[member]], 1 / member.copies) if member else total([]),
-                    )
+                    own = total([busy_at[member][level]], 1 / member.copies) if member else total([])
+                    metrics.put(f"{name}.{suffix}", own)
         if node.power is None and not node.idle_power:
             continue
         calls = [call for station in stations.values() for call in station.calls]

@@ -44,6 +44,16 @@ def test_closed_curve_keeps_above_its_bounds_and_passes_its_knee():
         assert max(1, users - 9) - 1e-9 <= response.value <= users
 
 
+def test_curve_is_simulated_where_no_method_fits(monkeypatch):
+    monkeypatch.setattr("qdsl.studies.report._JOBS_A_POINT", 1_500)
+    text = "node leaf[2]; workload w { arrivals = 0.5; let size = exponential(1); fork leaf for size }"
+    curve = curve_of(text, completions=500, engine="simpy", workers=1)
+    assert (curve.floor, curve.knee) == pytest.approx((1, 1), rel=0.15)
+    assert {response.kind for _, response in curve.points} == {"estimate"}
+    for rate, response in curve.points[:3]:
+        assert response.value == pytest.approx(1 / (1 - rate), rel=0.25)
+
+
 def test_page_has_every_part_and_fetches_nothing(page):
     result = qdsl.parse(ONE_SERVER + "require web.response < 30 ms").with_params(rate="60/s").report(page)
     assert result["web.response"] == pytest.approx(0.025)

@@ -86,7 +86,8 @@ def render(template: Template, findings: Findings) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template("page.html").render(
-        title=model.title or os.path.basename(model.file),
+        title=model.title
+        or ("Untitled model" if model.file.startswith("<") else os.path.basename(model.file)),
         version=version("qdsl"),
         method=_method(model, result),
         imprecise=result.status == "imprecise",
