@@ -123,12 +123,15 @@ def test_a_period_with_few_jobs_in_it():
     assert_covered(run(text, precision=0.1), {"w.response": 2})
 
 
-def test_ctrl_c_returns_what_there_is():
+@pytest.mark.parametrize(
+    "limit", [{"precision": 0.001}, {"completions": 10**9, "replications": 2}, {"time": 1e12}]
+)
+def test_ctrl_c_returns_what_there_is(limit):
     def interrupt(progress):
-        if progress.completions > 5000:
+        if progress.completions > 20_000:
             raise KeyboardInterrupt
 
-    result = run(MM1, progress=interrupt, precision=0.001)
+    result = run(MM1, progress=interrupt, workers=1, **limit)
     assert result.status == "interrupted"
     assert_covered(result, {"w.response": 2})
 

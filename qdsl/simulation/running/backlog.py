@@ -37,7 +37,7 @@ def crowded(model: ir.Model, workload: ir.Workload, users: int) -> ir.Model:
     """A closed workload with this many users, beside the open workloads."""
     assert isinstance(workload.source, ir.Users)
     # A user who can be turned away must think, or would try again for ever at one instant.
-    must_think = any(map(loses_jobs, (*model.nodes, *model.pools)))
+    must_think = any(map(loses_jobs, model.nodes)) or any(map(loses_jobs, model.pools))
     source = replace(
         workload.source, count=users, think=workload.source.think if must_think else ir.Const(0.0)
     )

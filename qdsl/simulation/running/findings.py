@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,8 +86,9 @@ def _imprecision(verdict: Verdict, precision: float) -> str:
         )
 
     worst_first = sorted(verdict.missed, key=lambda name: -verdict.reached[name])
+    states = _listed([state(name) for name in worst_first])
     return (
-        f"The precision of {100 * precision:g}% was not reached: {_listed([state(name) for name in worst_first])}. "
+        f"The precision of {100 * precision:g}% was not reached: {states}. "
         "Ask for less precision, or set the run's length with --completions or --time."
     )
 
@@ -97,10 +98,10 @@ def _doubts(verdict: Verdict, settled: bool, places: Places) -> Iterator[str]:
         yield "The model was still drifting when the run ended, so the intervals may not hold."
     elif verdict.doubtful:
         yield f"The run is short for {_listed(verdict.doubtful)}: the intervals may be too narrow."
-    infinite = infinite_metrics(places.model)
+    infinite: Container[str] = infinite_metrics(places.model)
     responses = [f"{cohort.name}.response" for cohort in places.workloads]
     if wild := [name for name in responses if f"{name}.sd" in infinite and name not in infinite]:
-        yield f"The variance of {_listed(wild)} is infinite, so the true mean often lies above the interval."
+        yield f"The variance of {_listed(wild)} is infinite: the true mean is often above the interval."
 
 
 def _gaps(verdict: Verdict, places: Places, batches: Sequence[Batch], highest_level: float) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 from qdsl import ir
@@ -56,11 +56,11 @@ class Judge:
     ) -> None:
         self._places, self._precision, self._steady = places, precision, steady
         model = places.model
-        self._infinite = infinite = infinite_metrics(model)
+        self._infinite: Container[str] = infinite_metrics(model)
         responses = [f"{cohort.name}.response" for cohort in places.cohorts if cohort.occurs]
         wanted = dict.fromkeys(targets or [*responses, *(goal.metric for goal in model.goals)])
         apart = {f"{cohort.name}.capacity" for cohort in places.workloads}  # no run at today's load shows it
-        self._targets = [name for name in wanted if name not in infinite and name not in apart]
+        self._targets = [name for name in wanted if name not in self._infinite and name not in apart]
         self._targets = self._targets or [f"{cohort.name}.throughput" for cohort in places.workloads]
         self._limits = {goal.metric: goal.limit for goal in sorted(model.goals, key=lambda goal: -goal.limit)}
         by_length = sorted(places.cohorts, key=lambda cohort: len(cohort.name))

@@ -140,13 +140,18 @@ class Replication:
             return Series(math.inf, by_time=True)
         if self._period:
             return Series(self._period, by_time=True)
+        if time < math.inf and (jobs < math.inf or judged or self.engine.now >= self._end):
+            return Series(1)
+        # Batches start short even in a long run, so that Ctrl-C finds enough of them for intervals.
         if time < math.inf:
-            by_time = jobs == math.inf and not judged and self.engine.now < self._end
-            return Series((self._end - self.engine.now) / _BATCHES, True) if by_time else Series(1)
+            span = (self._end - self.engine.now) / _BATCHES
+            expected = span * self.series.jobs / max(self.series.duration, 1e-300)
+            return Series(span / 2 ** int(min(expected / _LARGEST_FIRST_BATCH, 2**60)).bit_length(), True)
         if jobs == math.inf:
             return Series(_FIRST_BATCH)
-        size = math.ceil(jobs / (_BATCHES if warmup is None or judged else min(batches, _BATCHES)))
-        return Series(min(size, _LARGEST_FIRST_BATCH) if judged else size)
+        if warmup is not None and batches < _BATCHES and self.index > 0:
+            return Series(math.ceil(jobs / batches))  # an earlier replication has those batches
+        return Series(min(math.ceil(jobs / _BATCHES), _LARGEST_FIRST_BATCH))
 
     def _warm_up(self) -> None:
         if self.length.warmup is not None:

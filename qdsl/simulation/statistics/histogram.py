@@ -77,7 +77,10 @@ def combined(parts: Sequence[Histogram]) -> Histogram:
     is_new = np.ones(len(keys), dtype=bool)
     np.not_equal(keys[1:], keys[:-1], out=is_new[1:])
     places = is_new.cumsum() - 1
-    return Histogram(keys[is_new], np.bincount(places, counts[order]), np.bincount(places, sums[order]))
+    counts, sums = (
+        np.bincount(places, field[order]).astype(np.float64, copy=False) for field in (counts, sums)
+    )
+    return Histogram(keys[is_new], counts, sums)
 
 
 def bin_edges(bin_number: int) -> tuple[float, float]:

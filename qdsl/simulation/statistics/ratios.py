@@ -29,7 +29,8 @@ class Ratio(NamedTuple):
 
 def total(field: Floats, cohort: Cohort) -> Floats:
     """A field that is kept by class, summed over a cohort's classes."""
-    return field[:, cohort.classes.start : cohort.classes.stop].sum(axis=1)
+    summed: Floats = field[:, cohort.classes.start : cohort.classes.stop].sum(axis=1)
+    return summed
 
 
 def cohort_ratios(sums: Sums, cohort: Cohort) -> Iterator[Ratio]:

@@ -65,6 +65,12 @@ class Processes(Backend):
         self._executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
 
+def core_count() -> int:
+    from loky import cpu_count  # type: ignore[import-untyped]
+
+    return int(cpu_count())
+
+
 def _start_processes(size: int) -> Executor:
     from loky import ProcessPoolExecutor
 
@@ -86,7 +92,7 @@ class Cluster(Backend):
             from distributed import Client
         except ImportError as error:
             raise UsageError(
-                "--scheduler needs the extra 'cluster' (Dask): in qdsl's folder, run pip install \".[cluster]\""
+                "--scheduler needs the extra 'cluster': in qdsl's folder, run pip install \".[cluster]\""
             ) from error
         self._name = f"the Dask scheduler at '{printable(str(address))}'"
         if not isinstance(address, str) or not address.strip():

@@ -15,7 +15,7 @@ from qdsl import ir
 from qdsl.errors import QdslError, UsageError
 from qdsl.simulation.options import Options
 from qdsl.simulation.running.plan import traces
-from qdsl.simulation.workers.backends import Backend, Cluster, Processes, WorkerLost
+from qdsl.simulation.workers.backends import Backend, Cluster, Processes, WorkerLost, core_count
 from qdsl.simulation.workers.luggage import call_with_files, pack
 
 Answer = TypeVar("Answer")
@@ -59,7 +59,7 @@ class Workers:
 
     def map(self, calls: Iterable[Call[Answer]], is_long: bool) -> Generator[Answer, None, None]:
         """Each call's answer, in order. `calls` may be endless; closing the map cancels those under way."""
-        if self._backend is None and (processes := self._count or (_cores() if is_long else 1)) > 1:
+        if self._backend is None and (processes := self._count or (core_count() if is_long else 1)) > 1:
             calls = iter(calls)
             first = list(islice(calls, processes))
             if len(first) > 1:
@@ -118,12 +118,6 @@ class Workers:
         raise UsageError(
             f"workers died {_ATTEMPTS} times on one task, perhaps for lack of memory: try --workers 1"
         )
-
-
-def _cores() -> int:
-    from loky import cpu_count
-
-    return int(cpu_count())
 
 
 def _answer_or_error(function: Callable[[ir.Model], Answer], model: ir.Model) -> Answer | QdslError:
