@@ -35,13 +35,13 @@ def judge(model: Model, result: Result, *, strict: bool = True) -> Result:
     A goal that the result cannot decide is an error where `strict`, and otherwise has no verdict.
     """
     infinite = infinite_metrics(model)
-    is_infinite, metrics = infinite.__contains__, result.metrics
+    metrics = result.metrics
     if infinite.notes:
-        metrics = {name: metric for name, metric in metrics.items() if not is_infinite(name)}
+        metrics = {name: metric for name, metric in metrics.items() if name not in infinite}
     requirements, warnings = [], list(result.warnings)
     for goal in model.goals:
         metric = metrics.get(goal.metric)
-        verdict = _verdict(goal, metric, is_infinite(goal.metric))
+        verdict = _verdict(goal, metric, goal.metric in infinite)
         if verdict is None:
             if strict and result.status != "interrupted":
                 raise _undecidable(model, result, goal, metric)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from qdsl.ir.model import Model
 from qdsl.ir.steps import step_values, walk
 from qdsl.ir.values import Const, Draw, Operation, is_random, parts
 
 
-class Infinite(NamedTuple):
+@dataclass(frozen=True)
+class Infinite:
     """Ask `name in infinite` of any metric. `N[*].` stands for every member of a group."""
 
     names: frozenset[str] = frozenset()

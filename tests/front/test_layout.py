@@ -88,6 +88,7 @@ def test_a_title_cannot_drive_the_terminal():
 
 
 def test_headroom_does_not_count_on_other_workloads_being_absent():
-    text = "node n { discipline = ps }\nworkload a { SOURCE; visit n for 1 }\nworkload b { SOURCE; visit n for 1 }"
+    text = """node n { discipline = ps }
+    workload a { SOURCE; visit n for 1 }; workload b { SOURCE; visit n for 1 }"""
     assert "grow together by 25%" in str(qdsl.parse(text.replace("SOURCE", "arrivals = 0.4")).solve())
     assert "n has 0% to spare" in str(qdsl.parse(text.replace("SOURCE", "users = 1")).solve())
