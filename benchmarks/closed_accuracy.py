@@ -1,4 +1,7 @@
-"""The error of `linearizer` on random closed and mixed models that combine features, against simulation."""
+"""The error of `linearizer` on random closed and mixed models that combine features, against simulation.
+
+It needs the compiled engine.
+"""
 
 import sys
 from collections import defaultdict
@@ -86,7 +89,7 @@ def main(seed=1):
         except qdsl.QdslError:
             refused += 1
             continue
-        truth = model.simulate(seed=1, completions=COMPLETIONS, workers=1)
+        truth = model.simulate(seed=1, completions=COMPLETIONS, workers=1, engine="compiled")
         names = [f"{workload.name}.response" for workload in model.ir.workloads]
         for family in {"all", *families}:
             errors[family] += [abs(result[name] / truth[name] - 1) for name in names]

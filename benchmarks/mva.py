@@ -36,7 +36,8 @@ def in_octave(function, demands, users, repeats, more):
     script = f"""pkg load queueing; S = [{matrix}]; [C, K] = size(S); best = inf;
         for run = 1:{repeats}
           start = cputime;
-          [U, R, Q, X] = {function}({users} * ones(1, C), S, ones(C, K), ones(1, K), {THINK} * ones(1, C){more});
+          N = {users} * ones(1, C);
+          [U, R, Q, X] = {function}(N, S, ones(C, K), ones(1, K), {THINK} * ones(1, C){more});
           best = min(best, cputime - start);
         end
         printf("%g %.10g", best, X(1, 1));"""
