@@ -10,6 +10,7 @@ from pathlib import Path
 
 import lark
 
+from qdsl.files.caches import cache_folder, is_private
 from qdsl.language.builder import Builder
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
@@ -17,7 +18,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 @cache
 def parser() -> lark.Lark:
-    return load_parser(_cache_folder())
+    return load_parser(cache_folder())
 
 
 def load_parser(folder: Path | None) -> lark.Lark:
@@ -44,18 +45,10 @@ def _build(grammar: str) -> lark.Lark:
     return lark.Lark(grammar, parser="lalr", lexer="basic", start=["model", "value"], transformer=Builder())
 
 
-def _cache_folder() -> Path | None:
-    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser(default)
-    return Path(base, "qdsl") if os.path.isabs(base) else None
-
-
 def _read(path: Path) -> bytes | None:
-    """The cache is a pickle, and loading one runs code: take it only if nobody else can have written it."""
     try:
         with path.open("rb") as file:
-            status = os.fstat(file.fileno())
-            if sys.platform != "win32" and (status.st_uid != os.geteuid() or status.st_mode & 0o022):
+            if not is_private(os.fstat(file.fileno())):
                 return None
             digest, saved = file.read(_DIGEST_SIZE), file.read()
     except OSError:
