@@ -46,7 +46,7 @@ def slowed(
     spread, memory = found.memory(factor, 1 / factor)
     excess = wait / service.mean
     spread *= (excess / float(found.chances @ factor - 1)) ** 2
-    age = sizes / (memory * min(variability, _MOST_VARIABILITY))
+    age = sizes / max(memory * min(variability, _MOST_VARIABILITY), 1e-12 * service.mean)
     kept = np.where(age < 1e-4, 1.0, 2 * (age + np.expm1(-age)) / age**2)
     variance = spread * sizes * (sizes * kept + revisits * service.mean)
 
