@@ -115,14 +115,16 @@ def errors(family: str, seeds: range) -> Iterator[float]:
     for seed in seeds:
         model = qdsl.parse(random_model(family, seed))
         solved = model.solve()
-        simulated = model.simulate(seed=seed, precision=0.01, completions=2_000_000, workers=1)
+        simulated = model.simulate(
+            seed=seed, precision=0.01, completions=1_000_000, workers=1, engine="compiled"
+        )
         names = [name for name in ("w.c0.response", "w.c1.response") if name in solved.metrics] or [
             "w.response"
         ]
         yield from (abs(solved[name] / simulated[name] - 1) for name in names)
 
 
-def main(first: int = 1000, models: int = 25) -> None:
+def main(first: int = 1000, models: int = 20) -> None:
     rows = []
     for family in FAMILIES:
         found = list(errors(family, range(first, first + models)))
