@@ -13,7 +13,7 @@ from qdsl.analytic.method import served
 from qdsl.analytic.parts import Station
 from qdsl.analytic.structure import Structure, open_rate
 from qdsl.errors import NoMethodError
-from qdsl.results import Metric
+from qdsl.results import Kind, Metric
 
 _PLAIN = {
     Feature.OPEN,
@@ -24,7 +24,6 @@ _PLAIN = {
     Feature.BALANCE,
     Feature.RENEWAL,
 }
-_MOST_CLOSED = 32
 
 
 class Headroom(NamedTuple):
@@ -63,25 +62,31 @@ def headroom(structure: Structure, growing: Sequence[float], staying: Sequence[f
 
 
 def plain_capacities(structure: Structure) -> dict[str, Metric]:
-    """Every workload's capacity, where each node does a fixed amount of work and loses no job."""
-    workloads = structure.model.workloads
-    if (
-        not structure.features.keys() <= _PLAIN
-        or sum(chain.closed for chain in structure.chains) > _MOST_CLOSED
-    ):
+    """Every workload's capacity in one pass, where each node does a fixed amount of work and loses no job."""
+    features = structure.features.keys()
+    if not features <= _PLAIN or features >= {Feature.OPEN, Feature.CLOSED, Feature.PRIORITY}:
         return {}
     if any(Feature.BALANCE in each.features and each.member for each in structure.stations):
         return {}
-    open_flows = [call.chain.rate * call.count for call in structure.calls]
-    together = headroom(structure, open_flows, [0.0] * len(open_flows))
+    # By closed workload, and under None for the open ones together.
+    scales: dict[str | None, float] = {}
+    for station in structure.stations:
+        work: dict[str | None, float] = {}
+        for call in station.calls:
+            chain = call.chain
+            name, rate = (chain.workload.name, chain.job_class.share) if chain.closed else (None, chain.rate)
+            work[name] = work.get(name, 0.0) + rate * call.count * call.mean / station.copies
+        for name, own in work.items():
+            if own:
+                room = station.servers - (work.get(None, 0.0) if name else 0.0)
+                scales[name] = min(scales.get(name, math.inf), room / own)
+    kind: Kind = "exact" if all(chain.exact for chain in structure.chains) else "approximate"
     metrics = {}
-    for workload in workloads:
-        rate, room = open_rate(workload.source), together
-        if isinstance(workload.source, ir.Users):
-            rate, room = 1.0, headroom(structure, closed_flows(structure, workload), open_flows)
-        if room.scale < math.inf:
+    for workload in structure.model.workloads:
+        closed = isinstance(workload.source, ir.Users)
+        if (scale := scales.get(workload.name if closed else None, math.inf)) < math.inf:
             metrics[f"{workload.name}.capacity"] = Metric(
-                rate * room.scale, "exact" if room.exact else "approximate"
+                scale * (1.0 if closed else open_rate(workload.source)), kind
             )
     return metrics
 

@@ -112,7 +112,7 @@ class Structure:
 
     def _add_calls(self, chain: Chain, flow: Flow) -> None:
         step = flow.step
-        if not all(moments.has_exact_moments(value) for value in step_values(step)):
+        if not all(moments.has_exact_moments(value) for value in step_values(step) if not _is_plain(value)):
             chain.exact = False
         if isinstance(step, ir.Visit | ir.Wait | ir.Fork) and not isinstance(step.time, ir.Draw):
             _check_time(step)
@@ -236,8 +236,15 @@ def _member(step: ir.Visit | ir.Fork | ir.Hold) -> int | None:
     return None if isinstance(step, ir.Fork) or step.member is None else round(moments.mean(step.member))
 
 
+def _is_plain(value: ir.Value) -> bool:
+    """A constant or a plain exponential, as nearly all values are: they need no closer look."""
+    if isinstance(value, ir.Draw) and value.family == "exponential":
+        value = value.arguments[0]
+    return isinstance(value, ir.Const)
+
+
 def _is_per_job(step: ir.Step) -> bool:
     """It reads a per-job value, or draws the member that it goes to."""
     if isinstance(step, ir.Visit | ir.Hold) and not isinstance(step.member, ir.Const | None):
         return True
-    return any(not isinstance(value, ir.Const) and is_per_job(value) for value in step_values(step))
+    return any(not _is_plain(value) and is_per_job(value) for value in step_values(step))
