@@ -27,7 +27,7 @@ ENERGY = Dimension(time=1, power=1)
 
 _SPELLINGS = {
     TIME: {
-        "ns nanosecond nanoseconds": 1e-9,
+        "ns nsec nanosecond nanoseconds": 1e-9,
         "us \u00b5s \u03bcs usec microsecond microseconds": 1e-6,
         "ms msec millisecond milliseconds": 1e-3,
         "s sec secs second seconds": 1.0,

@@ -86,8 +86,16 @@ def bottleneck_lines(model: Model, result: Result, form: MetricFormat) -> Iterat
         share = form.cell(utilization_name(place), busy._replace(low=None, high=None))
         named.append(f"{place.name}, {share} busy{' at its busiest member' if place.members else ''}")
     yield Line(f"Bottleneck: {'; then '.join(named)}.")
-    spare = format_percent(max(0, 1 - result[utilization_name(places[0])]))
-    yield Line(f"Headroom: {_growth(model, result, form) or f'{places[0].name} has {spare} to spare'}.")
+    # Idle time is not all room to grow: peaks, wide jobs and pools keep some of it out of reach.
+    idle = f"{places[0].name} is {format_percent(max(0, 1 - result[utilization_name(places[0])]))} idle on average"
+    yield Line(f"Headroom: {_growth(model, result, form) or idle}{_losses(model, result)}.")
+
+
+def _losses(model: Model, result: Result) -> str:
+    loss, name = max(
+        (result.get(f"{workload.name}.loss") or 0, workload.name) for workload in model.workloads
+    )
+    return f", but {name} already loses {format_percent(loss)} of its jobs" if loss >= 0.001 else ""
 
 
 def _growth(model: Model, result: Result, form: MetricFormat) -> str:

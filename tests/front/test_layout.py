@@ -91,4 +91,9 @@ def test_headroom_does_not_count_on_other_workloads_being_absent():
     text = """node n { discipline = ps }
     workload a { SOURCE; visit n for 1 }; workload b { SOURCE; visit n for 1 }"""
     assert "grow together by 25%" in str(qdsl.parse(text.replace("SOURCE", "arrivals = 0.4")).solve())
-    assert "n has 0% to spare" in str(qdsl.parse(text.replace("SOURCE", "users = 1")).solve())
+    assert "n is 0% idle on average" in str(qdsl.parse(text.replace("SOURCE", "users = 1")).solve())
+
+
+def test_headroom_does_not_hide_lost_jobs():
+    result = qdsl.parse("node n { queue = 0 }; workload w { arrivals = 1; visit n for 1 }").solve()
+    assert "but w already loses 50% of its jobs" in str(result)

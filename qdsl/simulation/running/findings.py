@@ -102,6 +102,11 @@ def _doubts(verdict: Verdict, settled: bool, places: Places) -> Iterator[str]:
     responses = [f"{cohort.name}.response" for cohort in places.workloads]
     if wild := [name for name in responses if f"{name}.sd" in infinite and name not in infinite]:
         yield f"The variance of {_listed(wild)} is infinite: the true mean is often above the interval."
+    if endless := [name for name in responses if name in infinite]:
+        yield (
+            f"The mean of {_listed(endless)} is infinite, and no run meets enough of the longest jobs: "
+            "the true percentiles and utilization are often far above their intervals."
+        )
 
 
 def _gaps(verdict: Verdict, places: Places, batches: Sequence[Batch], highest_level: float) -> Iterator[str]:
