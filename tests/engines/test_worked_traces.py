@@ -1,4 +1,4 @@
-"""Traces worked by hand, one rule each. Every expectation is the time at which a row's job ends."""
+"""Traces worked step by step, one rule each. Every expectation is the time at which a row's job ends."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Simulated metrics against closed forms, and against traces worked by hand."""
+"""Simulated metrics against closed forms, and against traces worked step by step."""
 
 import math
 
