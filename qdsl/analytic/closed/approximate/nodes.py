@@ -50,9 +50,9 @@ class ProductFormNode:
         own = streams.of_call[[call.index for call in self.station.calls]]
         serving, lost = curve.times(state.found[own])
         sharing = lost - along(state.found[own], curve.found, curve.waiting, 1 / curve.last_rate)
-        # The time of the solved state may be longer, to keep the node within its servers.
+        # The time of the solved state may be longer, to keep within the servers, or shorter in a full pool.
         extra = state.time[own] / np.maximum(streams.mean[own], 1e-300) - serving - lost
-        lost += np.where(extra > 1e-9, extra, 0)
+        lost = np.maximum(lost + np.where((abs(extra) > 1e-9) & (streams.mean[own] > 0), extra, 0), 0)
         waiting = np.maximum(lost - sharing, 0) * (in_service_limit(self.station) < math.inf)
         means = np.array([call.mean for call in self.station.calls])
         rows = (np.array([serving, lost, waiting]) * means).T.tolist()
