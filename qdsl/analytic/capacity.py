@@ -8,24 +8,25 @@ the best rate of arrivals is searched for.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from qdsl import ir
 from qdsl.analytic.features import ONLY_SIMULATED, Feature
 from qdsl.analytic.headroom import Headroom, closed_flows, headroom
+from qdsl.analytic.method import Method, Request
 from qdsl.analytic.overload import check_structure, ends_in_time
-from qdsl.analytic.solve import method_named
+from qdsl.analytic.solve import check_fit, method_named, refusal, unsolvable
 from qdsl.analytic.structure import Structure, amount_of, open_rate
 from qdsl.errors import NoMethodError
+from qdsl.ir.scaling import at_scale
 from qdsl.results import Metric, Result
 
 
 def capacity(model: ir.Model, method: str | None = None) -> Result:
     """`W.capacity` for every workload that has one. Raises `NoMethodError` if only simulation can tell."""
-    if method is not None:
-        method_named(method)
+    named = None if method is None else method_named(method)
     open_workloads = tuple(each for each in model.workloads if not isinstance(each.source, ir.Users))
     found: dict[str, tuple[float, Headroom]] = {}
     if open_workloads:
@@ -33,6 +34,8 @@ def capacity(model: ir.Model, method: str | None = None) -> Result:
     for workload in model.workloads:
         if isinstance(workload.source, ir.Users):
             found[workload.name] = _closed_capacity(model, workload, open_workloads)
+    if named:
+        _check_method(model, named, {name: rate for name, (rate, _) in found.items()})
     metrics, notes = {}, []
     details: dict[str, Any] = {"bottleneck": {}}
     for name in (workload.name for workload in model.workloads):
@@ -46,6 +49,16 @@ def capacity(model: ir.Model, method: str | None = None) -> Result:
         if room.station:
             details["bottleneck"][name] = room.station.name
     return Result(model.title, "bottleneck", metrics, notes=tuple(dict.fromkeys(notes)), details=details)
+
+
+def _check_method(model: ir.Model, method: Method, capacities: Mapping[str, float]) -> None:
+    """The model's own rates may be unstable, so the method must fit at a load that is not."""
+    rates = {workload.name: open_rate(workload.source) for workload in model.workloads}
+    scale = min([1.0, *(capacities[name] / rate / 2 for name, rate in rates.items() if rate)])
+    structure = Structure(at_scale(model, scale) if 0 < scale < 1 else model)
+    if reason := unsolvable(structure):
+        raise refusal(model, reason)
+    check_fit(structure, method, Request(forced=True))
 
 
 def _steady(workload: ir.Workload) -> ir.Workload:
@@ -112,6 +125,9 @@ def _sheds_at_the_door(structure: Structure) -> bool:
     door, *others = (station for station in structure.stations if station.sheds)
     unlike = {Feature.PRIORITY, Feature.LOAD_DEPENDENT, Feature.USING, Feature.FORK}
     if others or not door.features.isdisjoint(unlike) or door.copies < (door.resource.members or 1):
+        return False
+    # A place that comes free goes to the next arrival, and only Poisson streams win it by their rates.
+    if Feature.RENEWAL in structure.features and len(structure.model.workloads) > 1:
         return False
     if len({amount_of(call.step) for call in door.calls}) > 1:
         return False

@@ -16,7 +16,8 @@ class Chain:
     """The jobs of one class of one workload. `steps` hold no per-job values.
 
     `rate` is that of an open class's arrivals, else 0. The chain is `exact` unless its counts or
-    moments had to be found numerically. `shares_draws`: one draw sets several of a job's times or counts.
+    moments had to be found numerically, or it meets users in lockstep. `shares_draws`: one draw sets
+    several of a job's times or counts.
     """
 
     index: int

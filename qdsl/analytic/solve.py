@@ -9,6 +9,7 @@ from qdsl import ir
 from qdsl.analytic.assembly import assemble, bottlenecks
 from qdsl.analytic.features import ONLY_SIMULATED
 from qdsl.analytic.headroom import plain_capacities
+from qdsl.analytic.lockstep import lockstep_reason
 from qdsl.analytic.method import Method, Request
 from qdsl.analytic.methods import METHODS
 from qdsl.analytic.overload import check_structure, ends_in_time
@@ -26,7 +27,8 @@ def solve(
     named = None if method is None else method_named(method)
     structure = Structure(model)
     check_structure(structure)
-    refuse_unsolvable(structure)
+    if reason := unsolvable(structure):
+        raise refusal(model, reason)
     request = Request(tuple(percentiles), named is not None, tails)
     taken, passed = _choose(structure, request, named)
     solution = taken.solve(structure, request)
@@ -45,13 +47,19 @@ def solve(
         "bottleneck": bottlenecks(structure, metrics),
         **solution.details,
     }
-    return Result(model.title, taken.name, metrics, notes=tuple(solution.notes), details=details)
+    result = Result(model.title, taken.name, metrics, notes=tuple(solution.notes), details=details)
+    responses = (metrics.get(f"{chain.name}.response") for chain in structure.chains)
+    if named is None and any(response and response.kind == "approximate" for response in responses):
+        from qdsl.analytic.accuracy import with_measured_error
+
+        return with_measured_error(result, structure)
+    return result
 
 
 def fitting_methods(model: ir.Model) -> list[str]:
     """The names of the methods that fit and are affordable, best first."""
     structure = Structure(model)
-    if not structure.features.keys().isdisjoint(ONLY_SIMULATED):
+    if unsolvable(structure):
         return []
     return [method.name for method in METHODS if method.misfit(structure, Request()) is None]
 
@@ -64,11 +72,21 @@ def method_named(name: str) -> Method:
     raise UsageError(f"no method is named '{printable(name)}'; the methods are {names}")
 
 
-def refuse_unsolvable(structure: Structure) -> None:
+def unsolvable(structure: Structure) -> str | None:
+    """Why no method at all fits, if none does."""
     for feature in ONLY_SIMULATED:
         if feature in structure.features:
-            place = structure.features[feature]
-            raise refusal(structure.model, f"no analytic method handles {feature.value} ({place})")
+            return f"no analytic method handles {feature.value} ({structure.features[feature]})"
+    reason = lockstep_reason(structure.chains, structure.stations)
+    return reason and f"no analytic method fits this model: {reason}"
+
+
+def check_fit(structure: Structure, method: Method, request: Request) -> None:
+    """Refuse a method that was named and does not fit."""
+    if reason := method.misfit(structure, request):
+        others = fitting_methods(structure.model)
+        advice = f"\n  methods that fit: {', '.join(others)}" if others else ""
+        raise refusal(structure.model, f"method '{method.name}' does not fit: {reason}{advice}")
 
 
 def refusal(model: ir.Model, reason: str) -> NoMethodError:
@@ -84,10 +102,7 @@ def _choose(
 ) -> tuple[Method, list[tuple[str, str]]]:
     """The method to take, and why each better one was passed over."""
     if named:
-        if reason := named.misfit(structure, request):
-            others = fitting_methods(structure.model)
-            advice = f"\n  methods that fit: {', '.join(others)}" if others else ""
-            raise refusal(structure.model, f"method '{named.name}' does not fit: {reason}{advice}")
+        check_fit(structure, named, request)
         return named, []
     passed: list[tuple[str, str]] = []
     for method in METHODS:

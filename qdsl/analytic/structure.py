@@ -10,6 +10,7 @@ from collections.abc import Collection
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
+from qdsl.analytic.lockstep import chains_on_a_grid
 from qdsl.analytic.parts import Call, Chain, Station
 from qdsl.errors import located
 from qdsl.ir import moments
@@ -48,6 +49,8 @@ class Structure:
                 self._add_calls(chain, flow)
         for station in self.stations:
             self._settle(station)
+        for chain in chains_on_a_grid(self.chains, self.stations):
+            chain.exact = False
 
     def calls_of(self, step: ir.Step) -> list[Call]:
         """The calls of a step of some chain's `steps`: one, or one for each station of a group."""

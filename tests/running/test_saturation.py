@@ -8,7 +8,7 @@ from tests.running.helpers import assert_covered, build
 
 CASES = {
     "open rates scale together": (
-        "node cpu { queue = 3 }\nworkload a { arrivals = 1; visit cpu for 0.1 }\n"
+        "node cpu\nworkload a { arrivals = 1; visit cpu for 0.1 }\n"
         "workload b { interarrival = fixed(0.5); visit cpu for 0.2 }",
         {"a.capacity": 2, "b.capacity": 4},
     ),
@@ -22,6 +22,16 @@ CASES = {
         "node cpu { discipline = ps }\nworkload open { arrivals = 0.3; visit cpu for 1 }\n"
         "workload closed { users = 2; think = 50; visit cpu for 0.5 }",
         {"open.capacity": 1, "closed.capacity": 1.4},
+    ),
+    # With no waiting room, a fork that finds a member busy is lost: one job at a time, of mean 1 + 1/2.
+    "a fork feels the limits of its queues": (
+        "node g[2] { queue = 0 }\nworkload w { arrivals = 2; fork g for 1 }",
+        {"w.capacity": 2 / 3},
+    ),
+    # At most two jobs: states 1, r, 4 r^2 complete (r + r^2) / (1 + r + 4 r^2), which is highest at r = 1.
+    "a crowd slows a node down": (
+        "node a { queue = 1; speed = table(jobs, 1, 0.25) }\nworkload w { arrivals = 0.1; visit a for 1 }",
+        {"w.capacity": 1 / 3},
     ),
     "kept work must be done": (
         "node a\nnode b\nworkload w { arrivals = 0.1\n"

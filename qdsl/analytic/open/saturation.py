@@ -2,23 +2,22 @@
 
 More arrivals need not mean more completions, since work is wasted on jobs that are lost later, and a
 node may slow down when it is crowded. So the rates are searched, on a ladder and then around the best rung.
+Approximate losses can be far off under overload, so the search takes only exact ones.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from qdsl import ir
 from qdsl.analytic.headroom import Headroom, headroom
 from qdsl.analytic.open.network import network_misfit, solve_network
 from qdsl.analytic.passage import Walk
 from qdsl.analytic.structure import Structure
 from qdsl.errors import NoMethodError, OverloadError
-from qdsl.ir import moments
+from qdsl.ir.scaling import at_scale
 
 _LADDER = [2.0**power for power in range(-3, 11)]
 _REFINEMENTS = 8
@@ -44,11 +43,16 @@ def best_throughputs(structure: Structure) -> dict[str, tuple[float, Headroom]]:
     @cache
     def completions(scale: float) -> dict[str, float]:
         """Each workload's throughput; none where the network cannot keep up, or is too close to tell."""
-        scaled = Structure(replace(model, workloads=tuple(_faster(each, scale) for each in model.workloads)))
+        scaled = Structure(at_scale(model, scale))
         try:
             outcomes = solve_network(scaled).outcomes
         except (OverloadError, NoMethodError):
             return {}
+        if doubtful := [
+            call for call in scaled.calls if call.station.sheds and not outcomes[call.index].exact
+        ]:
+            place = doubtful[0].station.label
+            raise NoMethodError(f"only simulation can tell how many jobs {place} loses under overload")
         done = dict.fromkeys(model.workload_named, 0.0)
         for chain, passage in zip(scaled.chains, Walk(scaled, outcomes).passages, strict=True):
             done[chain.workload.name] += chain.rate * passage.done
@@ -71,11 +75,3 @@ def best_throughputs(structure: Structure) -> dict[str, tuple[float, Headroom]]:
             )
         found[name] = completions(best)[name], Headroom(best, False)
     return found
-
-
-def _faster(workload: ir.Workload, scale: float) -> ir.Workload:
-    source = workload.source
-    if isinstance(source, ir.Interarrival):
-        return replace(workload, source=ir.Interarrival(moments.scaled(source.time, 1 / scale)))
-    assert isinstance(source, ir.Arrivals) and isinstance(source.rate, ir.Const)
-    return replace(workload, source=ir.Arrivals(ir.Const(source.rate.value * scale)))

@@ -8,6 +8,9 @@ from dataclasses import replace
 from qdsl import ir
 from qdsl.ir.metrics import loses_jobs
 from qdsl.ir.moments import mean
+from qdsl.ir.scaling import at_scale
+from qdsl.ir.steps import walk
+from qdsl.simulation.statistics.places import size_of
 
 BACKLOG = "all open workloads"  # no model can have this name
 
@@ -60,40 +63,53 @@ def _without_peaks(workload: ir.Workload) -> ir.Workload:
     return workload
 
 
-def backlogged(model: ir.Model, shares: dict[str, float], users: int) -> ir.Model:
-    """The open workloads as one closed one, which keeps this many jobs in the model."""
-    classes = [
-        replace(job_class, share=job_class.share * share)
+def backlogged(model: ir.Model, shares: dict[str, float], users: int, offered: float = math.inf) -> ir.Model:
+    """The open workloads as the classes of one closed one, whose thinking users offer this rate of jobs.
+
+    Its classes are named by `class_name`.
+    """
+    classes = tuple(
+        replace(job_class, name=class_name(model, name, at), share=job_class.share * share)
         for name, share in shares.items()
-        for job_class in _joining_all(model.workload_named[name], model)
-    ]
-    named = tuple(replace(job_class, name=f"class{at}") for at, job_class in enumerate(classes))
-    return replace(
-        model,
-        workloads=(ir.Workload(BACKLOG, ir.Users(users), named),),
-        nodes=tuple(map(_without_loss, model.nodes)),
-        pools=tuple(replace(pool, queue=math.inf, patience=None) for pool in model.pools),
+        for at, job_class in enumerate(_joining_all(model.workload_named[name], model))
     )
+    think = ir.Draw("exponential", (ir.Const(users / offered),)) if offered < math.inf else ir.Const(0.0)
+    return replace(model, workloads=(ir.Workload(BACKLOG, ir.Users(users, think), classes),))
 
 
-def _without_loss(node: ir.Node) -> ir.Node:
-    """The backlog stands in for the jobs that would be lost. The speed is at most that of a full node."""
-    in_service = node.concurrency if node.discipline in ("ps", "rr") else node.servers
-    full = ir.Const(in_service + node.queue)
+def opened(model: ir.Model, scale: float) -> ir.Model:
+    """The open workloads alone, at a multiple of their rates. A schedule counts as its long-run rate."""
+    workloads = (
+        replace(each, source=ir.Arrivals(ir.Const(long_run_rate(each.source))))
+        if isinstance(each.source, ir.Arrivals)
+        else each
+        for each in model.workloads
+        if not isinstance(each.source, ir.Users)
+    )
+    return at_scale(replace(model, workloads=tuple(workloads)), scale)
 
-    def capped(value: ir.Value) -> ir.Value:
-        if isinstance(value, ir.Operation):
-            return replace(value, operands=tuple(map(capped, value.operands)))
-        return ir.Operation("min", (value, full)) if isinstance(value, ir.NodeState) else value
 
-    speed = node.speed
-    if full.value < math.inf:
-        speed = (
-            replace(speed, values=tuple(map(capped, speed.values)))
-            if isinstance(speed, ir.Schedule)
-            else capped(speed)
-        )
-    return replace(node, queue=math.inf, patience=None, speed=speed)
+def class_name(model: ir.Model, workload: str, at: int) -> str:
+    return f"class{list(model.workload_named).index(workload)}_{at}"
+
+
+def limits_of(model: ir.Model, workload: str) -> list[ir.Node | ir.Pool]:
+    """The nodes and pools of finite size that a workload can reach."""
+    classes = model.workload_named[workload].classes
+    steps = tuple(step for job_class in classes if job_class.share for step in job_class.steps)
+    return [resource for resource in _resources_of(model, steps) if size_of(resource) < math.inf]
+
+
+def _resources_of(model: ir.Model, steps: ir.Steps) -> list[ir.Node | ir.Pool]:
+    """The nodes and pools that some steps name."""
+    named: dict[str, ir.Node | ir.Pool] = {}
+    for step in walk(steps):
+        if isinstance(step, ir.Hold):
+            named[step.pool] = model.pool_named[step.pool]
+        elif isinstance(step, ir.Visit | ir.Fork):
+            name = step.node if isinstance(step, ir.Visit) else step.group
+            named[name] = model.node_named[name]
+    return list(named.values())
 
 
 def _joining_all(workload: ir.Workload, model: ir.Model) -> tuple[ir.JobClass, ...]:
@@ -104,6 +120,11 @@ def _joining_all(workload: ir.Workload, model: ir.Model) -> tuple[ir.JobClass, .
 def _joined(steps: ir.Steps, model: ir.Model) -> ir.Steps:
     def joined(step: ir.Step) -> ir.Step:
         match step:
+            # Work that can be shed does not pile up, and waiting for it would lose jobs that are not lost.
+            case ir.Fork(keep=True) | ir.Parallel(keep=True) if any(
+                map(loses_jobs, _resources_of(model, (step,)))
+            ):
+                return step
             case ir.Fork(keep=True):
                 return replace(step, join=model.node_named[step.group].members or 1)
             case ir.Parallel():

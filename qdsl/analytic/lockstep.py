@@ -1,0 +1,121 @@
+"""Closed models whose long run depends on how they start, so that no steady-state formula holds.
+
+All users start together. Theory counts on chance to part them, and on every job to get its turn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from qdsl import ir
+from qdsl.analytic.features import Feature
+from qdsl.analytic.parts import Chain, Station
+from qdsl.ir.bounds import highest
+from qdsl.ir.flows import flows
+from qdsl.ir.values import is_random, parts
+
+
+def lockstep_reason(chains: Sequence[Chain], stations: Sequence[Station]) -> str | None:
+    """Why only a simulation can tell how the users fall into step, if that is so."""
+    cycles = _cycles(chains)
+    clockwork = {name for name, own in cycles.items() if _is_clockwork(own)}
+    for station in stations if clockwork else ():
+        if _can_crowd(station, clockwork):
+            return (
+                f"users whose times are all fixed fall into step at {station.label}, "
+                "in a way that depends on how they start"
+            )
+    for station in stations:
+        if station.discipline == "lcfs":
+            staying = {name for name, own in cycles.items() if _never_leaves(own, station)}
+            if _users_at(station, staying) > station.servers:
+                return (
+                    f"a user who leaves {station.label} comes back at once and preempts the others, "
+                    "so some users are never served"
+                )
+    return None
+
+
+def chains_on_a_grid(chains: Sequence[Chain], stations: Sequence[Station]) -> Iterator[Chain]:
+    """Closed chains with no continuous time. Their users meet at one instant, which theory rules out."""
+    cycles = _cycles(chains)
+    gridded = {name for name, own in cycles.items() if not any(map(_is_continuous, _times(own)))}
+    for station in stations if gridded else ():
+        if _can_crowd(station, gridded):
+            yield from (call.chain for call in station.calls)
+
+
+def _cycles(chains: Sequence[Chain]) -> dict[str, list[Chain]]:
+    """The classes that the users of each closed workload can draw."""
+    cycles: dict[str, list[Chain]] = {}
+    for chain in chains:
+        if chain.closed and chain.job_class.share:
+            cycles.setdefault(chain.workload.name, []).append(chain)
+    return cycles
+
+
+def _times(cycle: Sequence[Chain]) -> Iterator[ir.Value]:
+    yield from _pauses(cycle)
+    yield from (call.time for chain in cycle for call in chain.calls)
+
+
+def _pauses(cycle: Sequence[Chain]) -> Iterator[ir.Value]:
+    source = cycle[0].workload.source
+    assert isinstance(source, ir.Users)
+    yield source.think
+    for chain in cycle:
+        for step, runs, _ in flows(chain.steps):
+            if runs and isinstance(step, ir.Wait):
+                yield step.time
+
+
+def _is_continuous(time: ir.Value) -> bool:
+    """Measured samples are many and unlike enough to count as continuous."""
+    return any(
+        isinstance(part, ir.Empirical) or (isinstance(part, ir.Draw) and part.family != "geometric")
+        for part in parts(time)
+    )
+
+
+def _is_clockwork(cycle: Sequence[Chain]) -> bool:
+    """One way through the steps, with fixed times."""
+    if len(cycle) > 1 or any(map(is_random, _times(cycle))):
+        return False
+    (chain,) = cycle
+    return not any(
+        call.station.copies > 1
+        and not isinstance(call.step, ir.Fork)
+        and call.station.node.balance == "random"
+        for call in chain.calls
+        if not call.station.is_pool
+    ) and not any(map(_takes_chances, ir.steps.walk(chain.steps)))
+
+
+def _takes_chances(step: ir.Step) -> bool:
+    if isinstance(step, ir.Visit | ir.Repeat):
+        count = step.times if isinstance(step, ir.Visit) else step.count
+        return not (isinstance(count, ir.Const) and count.value.is_integer())
+    return isinstance(step, ir.Choose | ir.Route)
+
+
+def _never_leaves(cycle: Sequence[Chain], station: Station) -> bool:
+    elsewhere = (call for chain in cycle for call in chain.calls if call.station is not station)
+    return (
+        station.copies == 1
+        and not any(map(highest, _pauses(cycle)))
+        and not any(call.mean or call.station.is_pool for call in elsewhere)
+    )
+
+
+def _users_at(station: Station, workloads: set[str]) -> int:
+    sources = {call.chain.workload.name: call.chain.workload.source for call in station.calls}
+    return sum(
+        source.count for name, source in sources.items() if name in workloads and isinstance(source, ir.Users)
+    )
+
+
+def _can_crowd(station: Station, workloads: set[str]) -> bool:
+    """Two or more of these workloads' users can slow each other at the station."""
+    users = _users_at(station, workloads)
+    varies = not station.features.isdisjoint({Feature.LOAD_DEPENDENT, Feature.USING})
+    return users > 1 and (varies or users > station.servers)
