@@ -116,13 +116,14 @@ def _add_members(
     members: Sequence[int],
     usages: Sequence[Usage],
 ) -> None:
+    even = not any(map(_may_favour_members, stations.values()))
     if (size := _size(group)) < math.inf:
         busy = [
             total([usages[call.index].busy for call in each.calls], 1 / each.copies)
             for each in stations.values()
         ]
         highest = max((value for value, _ in busy), default=0.0)
-        metrics.put(f"{group.name}.utilization.max", (min(1.0, highest / size), total(busy)[1]))
+        metrics.put(f"{group.name}.utilization.max", (min(1.0, highest / size), even and total(busy)[1]))
     alike: dict[Station | None, Metrics] = {}
     for member in members:
         station = stations.get(member) or stations.get(None)
@@ -132,8 +133,21 @@ def _add_members(
             _add_resource(
                 own, "", group, 1, [(station, 1 / station.copies)] if station else [], usages, metrics
             )
-        prefix = f"{group.name}[{member}]"
-        metrics.update((prefix + suffix, metric) for suffix, metric in alike[station].items())
+        for suffix, metric in alike[station].items():
+            metrics[f"{group.name}[{member}]{suffix}"] = (
+                metric if even else metric._replace(kind="approximate")
+            )
+
+
+def _may_favour_members(station: Station) -> bool:
+    """Tied tasks go to the first member; round robin deals out a pattern of unlike visits unevenly."""
+    if any(call.cancellable and not isinstance(call.time, ir.Draw) for call in station.calls):
+        return True
+    if Feature.BALANCE not in station.features or len(calls := station.calls) == 1:
+        return False
+    once_each = len({call.chain for call in calls}) == len(calls) and all(call.count <= 1 for call in calls)
+    poisson = all(isinstance(call.chain.workload.source, ir.Arrivals) for call in calls)
+    return station.node.balance == "round_robin" and not (once_each and poisson)
 
 
 def _add_resource(

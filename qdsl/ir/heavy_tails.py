@@ -4,23 +4,20 @@ A time with tail index a has finite moments only below the order a. If it takes 
 to make a queue grow, the wait in it has index j (a - 1): for one FCFS server that is the Pollaczek-
 Khinchine formula, and for several the result of Scheller-Wolf and Vesilo. Where only a bounded
 number of jobs can be caught (closed users, a finite queue), the index is one more. Sharing and
-`lcfs` slow a job in proportion to its own work. Where theory is unsure, nothing is called infinite.
+`lcfs` slow a job in proportion to its own work. A backlog that is let loose on a busier node
+piles up again there. Where theory is unsure, nothing is called infinite.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
 
 from qdsl.ir.bounds import highest
-from qdsl.ir.flows import flows
-from qdsl.ir.lets import without_lets
 from qdsl.ir.model import Arrivals, Interarrival, Model, Node, Pool, Users, Workload
-from qdsl.ir.moments import mean, service_time
 from qdsl.ir.stays import Stay, Stays
-from qdsl.ir.steps import Parallel, Visit
-from qdsl.ir.values import Const, Schedule, uses_node_state
+from qdsl.ir.sure_work import SureWork
+from qdsl.ir.values import Schedule, uses_node_state
 
 _MOST_NAMES_IN_A_NOTE = 6
 _MOST_CAUSES = 32
@@ -37,13 +34,16 @@ def find_infinite(model: Model) -> tuple[frozenset[str], tuple[str, ...]]:
                 names |= dict.fromkeys(_job_metrics(workload, job_class.name, "response", stays.own_index))
                 for stay in stays.found:
                     by_place[stay.place.name].append(stay)
-    causes, loads = [], _sure_loads(model)
+    causes, work = [], SureWork(model)
     for name, here in by_place.items():
         heavy = sorted((stay for stay in here if stay.index <= 3), key=lambda stay: stay.index)[:_MOST_CAUSES]
         crowd = sum({stay.workload.name: _population(stay.workload) for stay in here}.values())
         for stay in here if heavy else ():
-            load = _load_before(stay, loads[name])
-            found = _stay_metrics(stay, min(_wait_index(stay, cause, crowd, load) for cause in heavy))
+            index = min(_wait_index(stay, cause, crowd, work.before(stay)) for cause in heavy)
+            found = _stay_metrics(stay, index)
+            for flooded in work.flooded_by(stay) if index <= 2 else ():
+                behind = (other for other in by_place[flooded] if not _catches_few(other) and not other.gate)
+                found += [metric for other in behind for metric in _stay_metrics(other, index)]
             names |= dict.fromkeys(found)
             causes += [name] if found else []
     return frozenset(names), (_note(list(names), causes),) if names else ()
@@ -86,7 +86,10 @@ def _stay_metrics(stay: Stay, wait_index: float) -> list[str]:
         # Jobs pile up in front of the outermost pool, not at the place that holds them up.
         place, member = (stay.gate, None) if stay.gate else (stay.place, stay.member)
         owners = [place.name] + ([f"{place.name}[{member or '*'}]"] if place.members else [])
-        suffixes = ["jobs", "waiting" if wait_index <= 1 else "busy"]
+        shared = (
+            isinstance(place, Node) and place.discipline in ("ps", "rr") and math.isinf(place.concurrency)
+        )
+        suffixes = ["jobs", *(["busy"] if wait_index > 1 else [] if shared else ["waiting"])]
         suffixes += [f"{workload.name}.jobs", f"{workload.name}.residence"]
         names += [f"{owner}.{suffix}" for owner in owners for suffix in suffixes]
     return names
@@ -143,40 +146,3 @@ def _catches_few(victim: Stay) -> bool:
         return math.isfinite(gate.queue) or gate.patience is not None
     adapts = isinstance(place, Node) and place.balance in ("shortest_queue", "power_of_two")
     return adapts and victim.member is None and (place.members or 1) > 1
-
-
-def _load_before(victim: Stay, loads: Mapping[tuple[float, int | None], float]) -> float:
-    """The servers that stay busy with work that the victim cannot pass."""
-    ranked = isinstance(victim.place, Node) and victim.place.discipline in ("priority", "preemptive")
-    return sum(
-        load
-        for (priority, member), load in loads.items()
-        if member in (None, victim.member) and not (ranked and priority > victim.job_class.priority)
-    )
-
-
-def _sure_loads(model: Model) -> dict[str, dict[tuple[float, int | None], float]]:
-    """The busy servers at each node, by priority and member, counting only open work that is sure to come."""
-    loads: dict[str, dict[tuple[float, int | None], float]] = defaultdict(lambda: defaultdict(float))
-    places: tuple[Node | Pool, ...] = (*model.nodes, *model.pools)
-    if any(math.isfinite(place.queue) or place.patience is not None for place in places):
-        return loads
-    for workload in model.workloads:
-        for job_class in workload.classes if (rate := _steady_rate(workload)) else ():
-            for step, executions, within in flows(without_lets(model, job_class.steps).steps):
-                if not isinstance(step, Visit) or any(isinstance(outer, Parallel) for outer in within):
-                    continue
-                node = model.node_named[step.node]
-                if executions and not isinstance(node.speed, Schedule) and not uses_node_state(node.speed):
-                    member = round(mean(step.member)) if step.member else None
-                    visits = rate * job_class.share * executions / (1 if member else node.members or 1)
-                    work = mean(service_time(step.time, node.speed)) * mean(step.using)
-                    loads[node.name][job_class.priority, member] += visits * work if visits else 0.0
-    return loads
-
-
-def _steady_rate(workload: Workload) -> float:
-    source = workload.source
-    if isinstance(source, Interarrival):
-        return 1 / mean(source.time)
-    return source.rate.value if isinstance(source, Arrivals) and isinstance(source.rate, Const) else 0.0

@@ -12,7 +12,7 @@ from qdsl.analytic.tails.atoms import atom
 from qdsl.analytic.tails.duration import INSTANT, Duration
 from qdsl.analytic.tails.times import exponentials
 from qdsl.ir.arithmetic import Floats
-from qdsl.ir.laws import Complexes
+from qdsl.ir.laws import Complexes, of_power
 
 _NEGLIGIBLE = 1e-15
 _MOST_SHARING_STATES = 500
@@ -69,10 +69,16 @@ def queueing(found: Company, servers: int, mean: float, impatience: float = 0.0)
     at_once = found.chances[:servers].sum()
     at_once, weights = at_once / (at_once + weights.sum()), weights / (at_once + weights.sum())
     means, reached = np.cumsum(1 / rates), np.cumsum(weights[::-1])[::-1]
+    # In a queue that is always long, the like stages that every job passes are taken in one step.
+    sure = 0 if impatience else int(np.searchsorted(np.cumsum(weights), _NEGLIGIBLE * 1e-3))
+    later, shares = rates[sure:], (reached / rates)[sure:]
 
     def complement(s: Complexes) -> Complexes:
-        passed = np.cumprod(rates / (rates + s[:, np.newaxis]), axis=1)
-        return np.asarray(s * (passed @ (reached / rates)))
+        rest = s * (np.cumprod(later / (later + s[:, np.newaxis]), axis=1) @ shares)
+        if not sure:
+            return np.asarray(rest)
+        first = of_power(s / (rates[0] + s), sure)
+        return np.asarray(reached[0] * first + (1 - first) * rest)
 
     return Duration(
         float(weights @ means),
@@ -80,7 +86,7 @@ def queueing(found: Company, servers: int, mean: float, impatience: float = 0.0)
         complement,
         lambda: atom(0.0, float(at_once)),
         lambda: float(rates[0]),
-        cost=1 + len(rates) / 4,
+        cost=1 + len(later) / 4,
     )
 
 

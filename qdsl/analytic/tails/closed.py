@@ -34,6 +34,8 @@ def closed_company(
     if not all(place.station.product_form for place in places):
         return None
     work = [service_rates(place.station, users.count) for place in places]
+    if not all(rates.all() for rates in work):
+        return None
     found = {}
     for place, own_work in zip(places, work, strict=True):
         rest = [

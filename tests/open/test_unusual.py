@@ -1,0 +1,92 @@
+"""Legal but unusual models, where a formula that seems to fit does not."""
+
+import pytest
+
+import qdsl
+
+SHARED = "node a { discipline = ps }\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "response"),
+    [
+        # All four arrive together for ever, and share the node. Product form would say 2.04.
+        (SHARED + "workload w { users = 4; think = fixed(3); visit a for fixed(1) }", 4),
+        # After the first round they are spread out, and never meet again.
+        ("node a\nworkload w { users = 4; think = fixed(3); visit a for fixed(1) }", 1),
+        # The last to come is always the one who just left. Product form would say 3.
+        ("node a { discipline = lcfs }\nworkload w { users = 3; visit a for 1 }", 1),
+    ],
+)
+def test_a_long_run_that_depends_on_the_start_is_only_simulated(text, response):
+    model = qdsl.parse(text)
+    with pytest.raises(qdsl.NoMethodError, match=r"fall into step|never served"):
+        model.solve()
+    assert model.simulate(completions=3000, engine="simpy")["w.response"] == pytest.approx(response, rel=0.1)
+
+
+def test_one_continuous_time_parts_the_users():
+    result = qdsl.parse(SHARED + "workload w { users = 2; think = 1; visit a for fixed(1) }").solve()
+    assert result.metrics["w.response"][:2] == (pytest.approx(1.5), "exact")
+
+
+def test_times_on_a_grid_are_not_exact():
+    text = SHARED + "workload w { users = 3; think = mix(50%: 1, 50%: 2); visit a for fixed(1) }"
+    assert qdsl.parse(text).solve().metrics["w.response"].kind == "approximate"
+
+
+def test_round_robin_may_give_one_member_all_the_long_visits():
+    steps = "interarrival = fixed(1); visit a for fixed(0.7); visit a for fixed(0.1)"
+    metrics = qdsl.parse(f"node a[2] {{ balance = round_robin }}\nworkload w {{ {steps} }}").solve().metrics
+    assert metrics["a.utilization"][:2] == (pytest.approx(0.4), "exact")
+    assert metrics["a.utilization.max"].kind == metrics["a[1].utilization"].kind == "approximate"
+
+
+@pytest.mark.parametrize(
+    ("later", "flooded"), [("b for 1.5", True), ("b for 0.5", False), ("c for 3", False)]
+)
+def test_a_heavy_tailed_backlog_piles_up_again_at_a_busier_node(later, flooded):
+    nodes = "node a\nnode b\nnode c { servers = 4 }\n"
+    result = qdsl.parse(
+        nodes + f"workload w {{ arrivals = 0.5; visit a for pareto(1, 1.5); visit {later} }}"
+    ).solve()
+    assert (f"{later[0]}.jobs" not in result) == flooded
+
+
+def test_capacity_refuses_a_method_that_does_not_fit():
+    model = qdsl.parse("node a\nworkload w { arrivals = 7; visit a for 0.5 }")
+    assert model.capacity(method="open")["w.capacity"] == pytest.approx(2)
+    with pytest.raises(qdsl.NoMethodError, match="'mva' does not fit"):
+        model.capacity(method="mva")
+
+
+def test_a_node_that_waits_for_company_has_means_but_no_tails():
+    # Two users never leave. With three or four at the node it works at 2, and the third comes at 2.
+    text = "node a { speed = table(jobs, 0, 0, 2) }\nworkload w { users = 4; think = 1; visit a for 1 }"
+    assert qdsl.parse(text).solve(percentile=99)["w.throughput"] == pytest.approx(2 * 1.5 / 2.5)
+
+
+def test_the_wait_in_a_long_queue_that_is_always_full():
+    # A job finds 20,000 less a geometric number ahead of it, and each takes an exponential time.
+    result = qdsl.parse("node a { queue = 20000 }\nworkload w { arrivals = 2; visit a for 1 }").solve(
+        percentile=99
+    )
+    assert result["w.wait.p99"] == pytest.approx(19999 + 2.326 * 20001**0.5, abs=3)
+
+
+def test_unlike_streams_do_not_share_a_full_queue_by_their_rates():
+    # When a place comes free, the Poisson stream is first with a chance of 0.21, not its share of 1/3.
+    model = qdsl.parse(
+        "node cpu { queue = 3 }\nworkload a { arrivals = 1; visit cpu for 0.1 }\n"
+        "workload b { interarrival = fixed(0.5); visit cpu for 0.2 }"
+    )
+    with pytest.raises(qdsl.NoMethodError, match="only simulation"):
+        model.capacity(method="decomposition")
+
+
+def test_tied_tasks_are_not_won_evenly():
+    metrics = (
+        qdsl.parse("node a[2]\nworkload w { arrivals = 0.5; fork a for fixed(1) join 1 }").solve().metrics
+    )
+    assert metrics["a.throughput"][:2] == (pytest.approx(0.5), "exact")
+    assert metrics["a[1].throughput"].kind == "approximate"
