@@ -20,9 +20,11 @@ DATA_COLUMNS = 2_000
 SAMPLE_BYTES = 1_000_000_000  # of a file of samples; a trace in time order may be of any size
 SAMPLE_ROWS = 3_000_000
 SORTED_CELLS = 20_000_000  # of a trace out of time order: its rows, times the columns in use plus one
-JMVA_BYTES = 20_000_000
+JMVA_BYTES = 10_000_000
 SWEEP_POINTS = 100_000
 JMVA_ELEMENTS = 100_000  # outside its stored solutions
+JMVA_MARKS = 600_000  # tags, attributes, references and lines, its stored solutions included
+JMVA_VALUES = 50_000  # in all its lists of service times and what-if values
 PIPED_SAMPLE_BYTES = 200_000_000  # of samples on standard input
 # Population vectors of exact MVA, and states of a Markov chain: chosen by `solve`, and asked for by name.
 MVA_POPULATIONS = 10_000_000

@@ -18,6 +18,7 @@ from qdsl.language import compile_model, read_text
 _METHODS = {"bard-schweitzer": "schweitzer", "linearizer": "linearizer"}
 # Tools that write a load-dependent station round its times, some to six digits.
 _ROUNDING = 2e-5
+_DESCRIPTION = 20_000  # characters
 
 
 def import_jmva(path: FilePath) -> str:
@@ -30,12 +31,15 @@ def convert_jmva(data: bytes, name: str) -> str:
     network = read_network(root)
     title = "" if name.startswith("<") else PurePath(name).stem
     names = Names()
-    draft = Draft(
-        title, [" ".join(child.text.split()) for child in root.children if child.tag == "description"]
-    )
+    words = " ".join(child.text for child in root.children if child.tag == "description")
+    cut = len(words) > _DESCRIPTION
+    draft = Draft(title, [" ".join(words[:_DESCRIPTION].split()) + " ..." * cut])
     draft.comments.append("Imported from JMVA. Times and rates have no units, as there.")
     draft.nodes = [_node(written, station, names) for written, station in network.stations.items()]
-    draft.workloads = [_workload(written, network, draft.nodes, names) for written in network.classes]
+    # In JMVA the largest priority goes first, and here the smallest.
+    levels = sorted({each.priority for each in network.classes.values()}, reverse=True)
+    ranks = {level: rank for rank, level in enumerate(levels, 1)}
+    draft.workloads = [_workload(written, network, draft.nodes, names, ranks) for written in network.classes]
     draft.comments += _remarks(root, network)
     add_what_ifs(root, network, draft, names)
     text = draft.text()
@@ -91,7 +95,9 @@ def _ratio(above: float, below: float) -> str:
     )
 
 
-def _workload(written: str, network: Network, nodes: list[Part], names: Names) -> Part:
+def _workload(
+    written: str, network: Network, nodes: list[Part], names: Names, ranks: dict[float, int]
+) -> Part:
     job_class = network.classes[written]
     workload = Part("workload", names.claim(written, "class"), written)
     workload.settings["users" if job_class.closed else "arrivals"] = number(job_class.load)
@@ -101,9 +107,7 @@ def _workload(written: str, network: Network, nodes: list[Part], names: Names) -
         if station.serves(written):
             workload.visits.append(Call(node, number(station.times[written][0]), station.visits[written]))
     if any(call.node.settings.get("discipline") in ("priority", "preemptive") for call in workload.visits):
-        # In JMVA the largest number goes first, and here the smallest.
-        higher = {other.priority for other in network.classes.values() if other.priority > job_class.priority}
-        workload.settings["priority"] = str(len(higher) + 1)
+        workload.settings["priority"] = str(ranks[job_class.priority])
     return workload
 
 

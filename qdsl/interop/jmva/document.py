@@ -48,6 +48,11 @@ def parse_document(data: bytes, name: str) -> Element:
     text = _decoded(data, name)
     if not text.strip():
         raise located(f"'{name}' is empty", None)
+    if sum(map(text.count, "<=&\n")) > limits.JMVA_MARKS:
+        message = f"'{name}' has more than the limit of {limits.JMVA_MARKS:,} tags, attributes and lines"
+        raise located(message, None, "save it without its solutions")
+    if text.count(";") - text.count("&") > limits.JMVA_VALUES:
+        raise located(f"'{name}' lists more than the limit of {limits.JMVA_VALUES:,} values", None)
     # What the declaration says of the encoding no longer holds. Blanks keep every place as it was.
     bare = _DECLARATION.sub(lambda found: re.sub(".", " ", found[0]), text)
     builder = _Builder(name, text.split("\n"))

@@ -16,6 +16,7 @@ DISCIPLINES = {
     "holstation": "priority",
     "delaystation": None,
 }
+_LONGEST_NAME = 1_000
 _CLASS_ATTRIBUTES = {
     "closedclass": ("name", "population", "priority", "thinktime"),
     "openclass": ("name", "rate", "priority"),
@@ -77,6 +78,8 @@ def read_number(text: str, element: Element, what: str, whole: bool = False, lea
         raise element.error(f"{what} {problem}", hint) from None
     if not least <= value <= limits.LARGEST_NUMBER:
         raise element.error(f"{what} is {value:g}, outside {least:g} to {limits.LARGEST_NUMBER:g}")
+    if 0 < value < limits.SMALLEST_NUMBER:
+        raise element.error(f"{what} is {value:g}, below the limit of {limits.SMALLEST_NUMBER:g}")
     if whole and not value.is_integer():
         raise element.error(f"{what} is {value:g}, not a whole number")
     return value + 0.0
@@ -98,6 +101,8 @@ def _named(parameters: Element, kind: str) -> dict[str, Element]:
     named: dict[str, Element] = {}
     for element in parameters.inside(kind):
         name = element.get("name")
+        if len(name) > _LONGEST_NAME:
+            raise element.error(f"a name can have at most {_LONGEST_NAME:,} characters")
         if name in named:
             raise element.error(f"two {kind} are named '{name}'")
         named[name] = element
@@ -114,9 +119,12 @@ def _job_class(name: str, element: Element) -> JobClass:
     _only(element, ())
     closed = element.tag == "closedclass"
     measure = "population" if closed else "rate"
+    load = read_number(element.get(measure), element, f"the {measure} of {owner}", whole=closed)
+    if closed and load > limits.USERS:
+        raise element.error(f"the population of {owner} can be at most {limits.USERS:,}")
     return JobClass(
         closed,
-        read_number(element.get(measure), element, f"the {measure} of {owner}", whole=closed),
+        load,
         read_number(element.get("thinktime", "0"), element, f"the think time of {owner}"),
         read_number(element.get("priority", "0"), element, f"the priority of {owner}", least=-math.inf),
         element,

@@ -20,7 +20,7 @@ def model_text(circuit: Circuit, approximate: bool) -> str:
     draft.nodes = list(nodes.values())
     if any(part.settings.get("discipline") == "ps" and node.sched != PSHR for node, part in nodes.items()):
         draft.comments.append(
-            "Where service times differ, PDQ's FCFS gives the numbers of ps, so ps stands here."
+            "PDQ solves every queue as if it were ps, so ps stands where that could matter."
         )
     if approximate:
         draft.comments.append("For the numbers of APPROX, solve with --method schweitzer.")
@@ -42,8 +42,11 @@ def _node(circuit: Circuit, node: Node) -> Part:
         return Part("delay", node.legal, node.name)
     settings = {"servers": number(node.servers)} if node.servers > 1 else {}
     demands = [circuit.demand(node, stream) for stream in circuit.streams]
-    if node.sched == LCFS:
+    # A user who never thinks would take an lcfs server back at once; sharing has PDQ's numbers there too.
+    if node.sched == LCFS and all(stream.kind == TRANS or stream.think for stream in circuit.streams):
         settings["discipline"] = "lcfs"
-    elif node.sched == PSHR or len({number(demand.service) for demand in demands if demand.total}) > 1:
+    elif (
+        node.sched in (PSHR, LCFS) or len({number(demand.service) for demand in demands if demand.total}) > 1
+    ):
         settings["discipline"] = "ps"
     return Part("node", node.legal, node.name, settings)
