@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, cast
 
 from qdsl.errors import UsageError
 
@@ -66,7 +66,7 @@ class Options:
     def _check(self, name: str, wanted: str, accepts: Callable[[float], bool]) -> bool:
         value = getattr(self, name)
         if value is not None and (
-            isinstance(value, bool) or not isinstance(value, Real) or not accepts(value)
+            isinstance(value, bool) or not isinstance(value, Real) or not accepts(cast("float", value))
         ):
             raise UsageError(f"--{name} must be {wanted}, not {value!r}")
         return value is not None

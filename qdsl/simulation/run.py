@@ -31,6 +31,8 @@ def simulate(
     interrupted = False
     with Workers(options) as workers, open_recorders(model, options, plan) as recorders:
         choice = EngineChoice(model, options.engine, progress)
+        if not all(recorder.can_start_again for recorder in recorders):
+            choice.settle()
         while True:
             setup = Setup(choice.name, seed, plan.steady, plan.period)
             session = Session(model, setup, workers, recorders, progress, choice.on_work)

@@ -1,6 +1,8 @@
 """The log and the timeline."""
 
 import csv
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -77,3 +79,24 @@ def test_a_file_that_must_not_be_written(folder, name, cause):
 
 def test_text_cannot_become_a_formula():
     assert [csv_text(text) for text in ("=1+1", "\t@a", "web")] == ["'=1+1", "' @a", "web"]
+
+
+@pytest.mark.parametrize(
+    "flags", [{"completions": 2000, "engine": "auto"}, {"replications": 2, "precision": 0.05}]
+)
+def test_a_pipe_gets_each_row_once(tmp_path, monkeypatch, flags):
+    run(MM1, log=tmp_path / "log.csv", **flags)
+    monkeypatch.setattr("qdsl.simulation.engines.compiled_is_installed", lambda: True)
+    monkeypatch.setattr("qdsl.simulation.engines.compiled_is_cached", lambda: False)
+    monkeypatch.setattr("qdsl.simulation.running.choice._WORTH_LOADING", 1)
+    monkeypatch.setattr("qdsl.simulation.running.choice._WORTH_COMPILING", 1)
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with ThreadPoolExecutor(1) as reader:
+        piped = reader.submit(pipe.read_text)
+        assert run(MM1, log=pipe, **flags).engine == "simpy"
+    assert piped.result() == (tmp_path / "log.csv").read_text()
+
+
+def test_a_dash_is_no_file_for_a_log():
+    with pytest.raises(UsageError, match="needs a file"):
+        run(MM1, log="-")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import stat
 from collections.abc import Iterable, Sequence
 from typing import IO
 
@@ -17,9 +19,13 @@ class Sheet:
         self._file = file
         self._has_header = False
 
+    @property
+    def can_start_again(self) -> bool:
+        """A pipe or a device cannot take back what it has."""
+        return stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+
     def clear(self) -> None:
-        """Start again. A pipe cannot take back what it has, so there a new header marks the new start."""
-        if self._has_header and self._file.seekable():
+        if self._has_header:
             self._file.seek(0)
             self._file.truncate()
         self._has_header = False

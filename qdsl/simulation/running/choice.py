@@ -45,6 +45,13 @@ class EngineChoice:
         self.name, self._is_open = "compiled", False
         engines.prepare_compiled(self._say_compiling)
 
+    def settle(self) -> None:
+        """Choose now, for a run that cannot start again."""
+        if self._is_open and self._is_installed and not self._lack:
+            self._is_open = False
+            if engines.compiled_is_cached():
+                self.take_compiled()
+
     def on_work(self, work: float) -> str:
         """Hear how much work the run is expected to take, and give any advice on it."""
         if not self._is_open or self._lack or work < _WORTH_LOADING:
