@@ -1,4 +1,4 @@
-"""A progress bar on standard error, drawn only on a terminal and only once the wait is felt."""
+"""Progress on standard error: a bar on a terminal once the wait is felt, and a forecast of a long one."""
 
 from __future__ import annotations
 
@@ -17,19 +17,45 @@ if TYPE_CHECKING:
 
 _PATIENCE = 0.5
 _REDRAW = 0.1
+_PACED_OVER = 5.0  # seconds
+_LONG_WAIT = 60.0
+
+
+class Forecast:
+    """Says how long the rest will take, when that is long, and again if it proves three times as long."""
+
+    def __init__(self) -> None:
+        self._since: tuple[float, float] | None = None
+        self._worth_telling = _LONG_WAIT
+
+    def hear(self, now: float, fraction: float | None) -> str:
+        if fraction is None or self._since is None or fraction < self._since[1]:
+            self._since = None if fraction is None else (now, fraction)
+            return ""
+        seconds, gained = now - self._since[0], fraction - self._since[1]
+        if seconds < _PACED_OVER or gained == 0:
+            return ""
+        self._since, left = (now, fraction), (1 - fraction) * seconds / gained
+        if left < self._worth_telling:
+            return ""
+        self._worth_telling = 3 * left
+        wait = f"{left / 60:.0f} min" if left < 7200 else f"{left / 3600:,.0f} h"
+        return f"at this pace, the rest takes about {wait}; Ctrl-C prints the results so far"
 
 
 class _Bar:
     def __init__(self, doing: str, counting: str) -> None:
         self._doing, self._counting = doing, counting
         self._due = time.monotonic() + _PATIENCE if sys.stderr and sys.stderr.isatty() else float("inf")
-        self._hint = ""
+        self._hint, self._forecast = "", Forecast()
         self._display: rich.progress.Progress | None = None
 
     def update(self, progress: Progress) -> None:
         if progress.hint and progress.hint != self._hint:
             self._hint = progress.hint
             terminal.show_note(progress.hint)
+        if forecast := self._forecast.hear(time.monotonic(), progress.fraction):
+            terminal.show_note(forecast)
         if progress.stage == "compiling":
             terminal.show_note("compiling the fast engine; later runs use the cached copy")
         elif time.monotonic() >= self._due:

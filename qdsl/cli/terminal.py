@@ -11,7 +11,7 @@ import typer
 
 from qdsl.errors import Diagnostic, ModelError, QdslError, UsageError, printable
 from qdsl.output.blocks import Block, Tone
-from qdsl.output.text import render_text, wrap
+from qdsl.output.text import WIDTH, render_text, wrap
 
 if TYPE_CHECKING:
     from qdsl.results import Result, Status
@@ -92,9 +92,19 @@ def show_note(note: str) -> None:
 def show_diagnostics(diagnostics: Sequence[Diagnostic]) -> None:
     """A long list is cut short, since a generated model may repeat one slip thousands of times."""
     for diagnostic in diagnostics[:_MOST_DIAGNOSTICS]:
-        warn(f"{diagnostic}\n")
+        warn(f"{_fitted(diagnostic)}\n")
     if len(diagnostics) > _MOST_DIAGNOSTICS:
         warn(f"... and {len(diagnostics) - _MOST_DIAGNOSTICS:,} more")
+
+
+def _fitted(diagnostic: Diagnostic) -> str:
+    """A hint with no room beside its carets goes under them."""
+    text = str(diagnostic)
+    if not diagnostic.hint or len(text.rpartition("\n")[2]) <= WIDTH:
+        return text
+    return "\n".join(
+        [str(diagnostic._replace(hint="")), *wrap(diagnostic.hint, "  ", "  ", split_words=False)]
+    )
 
 
 def show_error(error: QdslError) -> None:

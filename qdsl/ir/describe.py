@@ -44,11 +44,7 @@ def describe_time(value: Value, has_units: bool) -> str:
 
 
 def describe(value: Value | Schedule, dimension: Dimension = NUMBER, *, has_units: bool = False) -> str:
-    """A value of this dimension, to six digits. `has_units` puts units on the times of a schedule.
-
-    The IR keeps no dimensions for the parts of a product. There a factor that is not constant is taken to
-    carry the unit, and a constant one is written as a plain number, in base units.
-    """
+    """A value of this dimension, to six digits. `has_units` puts units on the times of a schedule."""
     if not isinstance(value, Schedule):
         return _text(value, dimension, 0)
     clock = TIME if has_units or dimension.time else NUMBER
@@ -59,7 +55,15 @@ def describe(value: Value | Schedule, dimension: Dimension = NUMBER, *, has_unit
 
 
 def _quantity(number: float, dimension: Dimension) -> str:
-    if number == 0 or not math.isfinite(number) or (dimension != RATE and dimension not in _LADDERS):
+    if number != 0 and math.isfinite(number) and dimension not in (NUMBER, RATE, *_LADDERS):
+        if (amount := dimension._replace(time=dimension.time + 1)) in (SIZE, POWER):
+            return f"{_quantity(number, amount)}/s"
+        if (amount := dimension._replace(size=dimension.size + 1)) in (NUMBER, TIME):
+            return f"({_quantity(number, amount)} / 1 B)"
+        powers = zip(_BASE_UNITS, dimension, strict=True)
+        factors = [f"(1 {unit})^{power:g}" if power != 1 else f"1 {unit}" for unit, power in powers if power]
+        return f"({number:.6g} * {' * '.join(factors)})"
+    if number == 0 or not math.isfinite(number) or dimension == NUMBER:
         return f"{number:.0f}" if 0 < abs(number) < 1e15 and number % 1 == 0 else f"{number + 0.0:.6g}"
     if dimension == RATE:
         rates = [(number * UNITS[unit].scale, unit) for unit in ("s", "min", "h", "day")]
@@ -71,7 +75,7 @@ def _quantity(number: float, dimension: Dimension) -> str:
     decimal = next(
         (each for each in fitting if each[1] not in ("day", "h", "min") and "i" not in each[1]), None
     )
-    whole = (each for each in fitting if abs(each[0]) < 1000 and _is_short(each[0], 0))
+    whole = (each for each in fitting if abs(each[0]) < 1000 and _is_short(each[0], 2 * (dimension == SIZE)))
     shown, unit = next(whole, decimal or fitting[0])
     return f"{shown:.6g} {unit}"
 
@@ -115,31 +119,18 @@ def _listed(values: tuple[Value, ...], dimension: Dimension) -> str:
     return ", ".join(_text(each, dimension, 0) for each in values)
 
 
-def _is_unitless(value: Value) -> bool:
-    if isinstance(value, Operation):
-        if value.operator in ("+", "-", "*", "/", "^", "min", "max", "sqrt"):
-            return all(isinstance(each, Const) or _is_unitless(each) for each in value.operands)
-        return value.operator not in ("table", "negate")
-    return isinstance(value, NodeState | Pick) or (isinstance(value, Draw) and value.family == "geometric")
-
-
 def _operation(operation: Operation, dimension: Dimension) -> str:
     operator, operands = operation.operator, operation.operands
-    if operator == "table":
-        return f"table({_text(operands[0], NUMBER, 0)}, {_listed(operands[1:], dimension)})"
+    alike = operator in ("+", "-", "negate", "min", "max")
+    others = [dimension if alike else NUMBER] * (len(operands) - 1)
+    units = operation.dimensions or (dimension if alike or operator in ("*", "/") else NUMBER, *others)
     if operator not in _BINDING:
-        return f"{operator}({_listed(operands, dimension if operator in ('min', 'max') else NUMBER)})"
+        return f"{operator}({', '.join(_text(*each, 0) for each in zip(operands, units, strict=True))})"
     binding = _BINDING[operator]
     if len(operands) == 1:
-        return ("not " if operator == "not" else "-") + _text(operands[0], dimension, binding)
+        return ("not " if operator == "not" else "-") + _text(operands[0], units[0], binding)
     left, right = operands
-    units = (dimension, dimension) if operator in "+-" else (NUMBER, NUMBER)
-    if operator in "*/":
-        on_right = operator == "*" and (
-            _is_unitless(left) or (isinstance(left, Const) and not _is_unitless(right))
-        )
-        units = (NUMBER, dimension) if on_right else (dimension, NUMBER)
     if operator == "^":
-        return f"{_text(left, NUMBER, _ATOM)}^{_text(right, NUMBER, binding)}"
+        return f"{_text(left, units[0], _ATOM)}^{_text(right, NUMBER, binding)}"
     first = _text(left, units[0], binding + (operator in _COMPARISONS))
     return f"{first} {operator} {_text(right, units[1], binding + 1)}"

@@ -7,8 +7,10 @@ exponential `Draw`, and `fixed(x)` into `x`.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
+
+from qdsl.units import Dimension
 
 Family: TypeAlias = Literal[
     "exponential", "uniform", "erlang", "gamma", "lognormal", "weibull", "hyperexp", "pareto", "geometric"
@@ -47,10 +49,14 @@ class Empirical:
 
 @dataclass(frozen=True)
 class Operation:
-    """An operator or function of `arithmetic.OPERATIONS`. True is 1 and false is 0."""
+    """An operator or function of `arithmetic.OPERATIONS`. True is 1 and false is 0.
+
+    `dimensions` are the operands', as they were written. They serve only to show the operation.
+    """
 
     operator: str
     operands: tuple[Value, ...]
+    dimensions: tuple[Dimension, ...] = field(default=(), compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
-from qdsl.ir.metrics import MetricNames
+from qdsl.errors import Diagnostic, ModelError
+from qdsl.ir.metrics import MetricNames, UnknownMetric
 from qdsl.ir.model import Goal, Model, Node, Pool, Users, Workload
 from qdsl.language.evaluate import Evaluator
 from qdsl.language.expect import Expect
@@ -19,6 +20,10 @@ from qdsl.language.steps import StepCompiler
 from qdsl.language.syntax import String, Syntax
 from qdsl.language.usage import check_usage
 from qdsl.language.workloads import compile_workload, has_jobs
+
+
+class NoJobs(ModelError):
+    """The model is sound, but none of its workloads has any jobs."""
 
 
 def compile_model(syntax: Syntax, overrides: Mapping[str, float | str] = MappingProxyType({})) -> Model:
@@ -56,9 +61,14 @@ def _compile(syntax: Syntax, overrides: Mapping[str, float | str]) -> Model:
         check_usage(model, resources, compiler)
         _check_steps(compiler, model)
     running = _without_idle_workloads(report, model) if is_sound else model
-    goals = _goals(expect, syntax, MetricNames(running) if is_sound else None)
+    goals = _goals(expect, syntax, MetricNames(model) if is_sound else None)
+    if running is not model:
+        goals = tuple(goal for goal in goals if _applies(report, goal, running))
     evaluator.units.finish()
     report.raise_errors()
+    if not any(map(has_jobs, workloads)):
+        message = f"workload '{workloads[0].name}' has no jobs, so there is nothing to measure"
+        raise NoJobs(Diagnostic(message, workloads[0].source.span, "this must be above 0"))
     _warn_of_unused(declared)
     return replace(
         running,
@@ -101,10 +111,7 @@ def _check_steps(compiler: StepCompiler, model: Model) -> None:
 def _without_idle_workloads(report: Report, model: Model) -> Model:
     """A param can switch a workload off. It then has no metrics, and the back ends never see it."""
     idle = [each for each in model.workloads if not has_jobs(each)]
-    if len(idle) == len(model.workloads):
-        message = f"workload '{idle[0].name}' has no jobs, so there is nothing to measure"
-        report.error(message, idle[0].source.span, "this must be above 0")
-    elif idle:
+    if 0 < len(idle) < len(model.workloads):
         for each in idle:
             report.note(f"workload '{each.name}' has no jobs, and is left out", each.source.span)
         return replace(model, workloads=tuple(filter(has_jobs, model.workloads)))
@@ -114,6 +121,19 @@ def _without_idle_workloads(report: Report, model: Model) -> Model:
 def _goals(expect: Expect, syntax: Syntax, metrics: MetricNames | None) -> tuple[Goal, ...]:
     goals = [compile_goal(expect, metrics, each) for each in syntax.statements if each.keyword == "require"]
     return tuple(goal for goal in goals if goal is not None)
+
+
+def _applies(report: Report, goal: Goal, running: Model) -> bool:
+    """A workload with no jobs breaks no upper limit, and meets no lower one."""
+    try:
+        MetricNames(running).resolve(goal.metric)
+    except UnknownMetric:
+        if goal.comparison.startswith("<"):
+            report.note(f"no jobs make up {goal.metric}, so its goal is left out", goal.span)
+        else:
+            report.error(f"no jobs make up {goal.metric}, so this goal cannot be met", goal.span)
+        return False
+    return True
 
 
 def _warn_of_unused(declared: Declarations) -> None:

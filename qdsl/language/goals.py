@@ -50,10 +50,5 @@ def _metric(expect: Expect, metrics: MetricNames | None, written: Reference) -> 
             return metrics.resolve(owner + member + written.path)
         check_spelling(owner + written.path, declared.meanings)
     except UnknownMetric as error:
-        if metrics and owner in declared.of_kind("workload") and owner not in metrics.model.workload_named:
-            expect.report.error(
-                f"workload '{owner}' has no jobs, so this goal cannot be judged", written.place
-            )
-        else:
-            expect.report.error(error.message, written.place, error.hint)
+        expect.report.error(error.message, written.place, error.hint)
     return None

@@ -95,7 +95,10 @@ def operate(report: Report, operator: str, operands: Sequence[Quantity], place: 
     shape = _shape(report, operator, operands, place)._replace(plain=all(each.plain for each in operands))
     values = [each.value for each in operands if not isinstance(each.value, Schedule)]
     if len(values) == len(operands):
-        return compound(report, fold(report, operator, values, place), shape, operands, place)
+        value = fold(report, operator, values, place)
+        if isinstance(value, Operation) and value.operands == tuple(values):
+            value = Operation(operator, value.operands, tuple(each.dimension for each in operands))
+        return compound(report, value, shape, operands, place)
     from qdsl.language.schedules import operate_on_schedules
 
     return operate_on_schedules(report, operator, operands, shape, place)

@@ -39,6 +39,8 @@ class StepCompiler:
         self.has_lets = False
         self.with_amounts: set[str] = set()
         self.balanced: set[str] = set()
+        self.waits = 0
+        self.held_while_waiting: set[str] = set()
         self.inlining: list[str] = []
         self.inlined_characters = 0
         self._depth = 0
@@ -145,6 +147,7 @@ class StepCompiler:
         return (Visit(node.name, time, times, using, member, span=self.span(statement)),)
 
     def _wait(self, statement: Statement) -> Steps:
+        self.waits += 1
         return (Wait(self.expect.time(statement.operand, "a wait"), span=self.span(statement)),)
 
     def _repeat(self, statement: Statement) -> Steps:
@@ -169,7 +172,9 @@ class StepCompiler:
         if pool is not None and pool.members is not None and target.member is None:
             hint = f"write {pool.name}[1], or {pool.name}[i] after let i = pick(NODES)"
             self.report.error("a group of pools is held by index", target.place, hint)
-        steps = self.block(statement.body)
+        waits, steps = self.waits, self.block(statement.body)
+        if pool and self.waits > waits:
+            self.held_while_waiting.add(pool.name)
         return (Hold(pool.name, steps, amount, member, span=self.span(statement)),) if pool else ()
 
     @recovering(None)

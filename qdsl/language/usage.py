@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from qdsl.ir.describe import describe
 from qdsl.ir.model import Model, Node, Pool
-from qdsl.ir.steps import Fork, Hold, Visit, Wait, walk
+from qdsl.ir.steps import Fork, Hold, Visit, walk
 from qdsl.ir.values import ONE, Const, Value
 from qdsl.language.ranges import is_always_whole, is_whole, reached
 from qdsl.language.report import Report
@@ -38,7 +38,7 @@ def check_usage(model: Model, declarations: Iterable[Resource], compiler: StepCo
         if declared.settings and name in compiler.evaluator.declared.used:
             _check_count(compiler, declared, resource, uses.get(name, ()))
             if isinstance(resource, Pool):
-                _check_swap(report, declared, resource, uses.get(name, ()))
+                _check_swap(compiler, declared, resource)
             else:
                 _check_balance(compiler, declared)
                 if resource.discipline in _BY_PRIORITY and levels.get(name) == {math.inf}:
@@ -94,11 +94,11 @@ def _check_count(
     compiler.evaluator.counted.update(declared.params_in(name))
 
 
-def _check_swap(report: Report, declared: Resource, pool: Pool, holds: Sequence[Use]) -> None:
-    inside = (step for hold in holds if isinstance(hold, Hold) for step in walk(hold.steps))
-    if pool.swap and holds and not any(isinstance(step, Wait) for step in inside):
-        message = f"no holder of '{pool.name}' is ever swapped out"
-        report.warn(message, declared.settings["swap"].place, "only one that is at a 'wait' step can be")
+def _check_swap(compiler: StepCompiler, declared: Resource, pool: Pool) -> None:
+    if pool.swap and pool.name not in compiler.held_while_waiting:
+        message = f"'swap' has no effect, since no holder of '{pool.name}' is ever at a 'wait' step"
+        complain = compiler.report.warn if declared.params_in("swap") else compiler.report.error
+        complain(message, declared.settings["swap"].name.place, "remove it")
 
 
 def _check_balance(compiler: StepCompiler, declared: Resource) -> None:
@@ -109,8 +109,10 @@ def _check_balance(compiler: StepCompiler, declared: Resource) -> None:
         compiler.evaluator.picks,
     )
     if "balance" in settings and name not in compiler.balanced and (name, None) not in picks:
-        message = f"no step lets '{name}' balance its jobs"
-        report.warn(message, settings["balance"].place, f"visit it with no index, or use pick({name})")
+        message = f"'balance' has no effect, since no step lets '{name}' choose a member"
+        # A pick that names its own policy is meant to override this one.
+        complain = report.warn if any(group == name for group, _ in picks) else report.error
+        complain(message, settings["balance"].name.place, f"visit it with no index, or use pick({name})")
     by_length = declared.values.get("balance") in _BY_LENGTH or any(
         (name, each) in picks for each in _BY_LENGTH
     )

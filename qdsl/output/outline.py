@@ -8,7 +8,7 @@ from qdsl.ir.describe import describe_time
 from qdsl.ir.steps import Located, walk
 from qdsl.output.blocks import Block, Line, Table, counted
 from qdsl.output.json_form import FORMAT, diagnostic_messages
-from qdsl.output.quantities import format_quantity
+from qdsl.output.quantities import format_setting
 from qdsl.output.summary import title_of
 
 _MOST_ROWS = 200
@@ -25,7 +25,7 @@ def outline_blocks(model: ir.Model) -> list[Block]:
     parts = {"workload": model.workloads, "node": model.nodes, "pool": model.pools, "goal": model.goals}
     counts = ", ".join(counted(len(items), noun) for noun, items in parts.items() if items)
     params = [
-        [param.name, format_quantity(param.value, param.dimension, model.has_units, digits=6)]
+        [param.name, format_setting(param.value, param.dimension, model.has_units, 6)]
         for param in model.params
         if param.value is not None
     ]

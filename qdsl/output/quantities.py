@@ -1,9 +1,9 @@
 """Numbers in the units that people would say them in: `146 ms`, `38.9/s`, `58.3%`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from qdsl.ir import Model
+from qdsl.ir import Arrivals, Const, Model
 from qdsl.ir.metrics import MetricInfo, MetricNames
 from qdsl.results import Metric
 from qdsl.units import ENERGY, POWER, RATE, SIZE, TIME, UNITS, Dimension
@@ -37,8 +37,23 @@ def format_percent(share: float, digits: int = 3) -> str:
     return f"{format_number(100 * share, digits)}%"
 
 
-def unit_for(size: float, dimension: Dimension, has_units: bool = True) -> tuple[str, float]:
-    """The unit that suits a quantity of this size, and that unit in base units."""
+def plainest_rate_unit(rates: Collection[float | str]) -> str | None:
+    """The shortest unit of time in which all these rates are short numbers: 200/h, not 3.333333/min."""
+    for unit, scale, _ in _LADDERS[RATE]:
+        numbers = (rate / scale for rate in rates if not isinstance(rate, str) and math.isfinite(rate))
+        digits = 9 if scale == 1 else 5
+        if all(math.isclose(number, float(f"{number:.{digits}g}"), rel_tol=1e-12) for number in numbers):
+            return unit
+    return None
+
+
+def unit_for(
+    size: float, dimension: Dimension, has_units: bool = True, per: str | None = None
+) -> tuple[str, float]:
+    """The unit that suits a quantity of this size, and that unit in base units.
+
+    A rate is not given for a shorter time than `per`.
+    """
     if not has_units and dimension != SIZE:
         return "", 1.0
     if dimension not in _LADDERS:
@@ -46,17 +61,28 @@ def unit_for(size: float, dimension: Dimension, has_units: bool = True) -> tuple
         return " ".join(unit if power == 1 else f"{unit}^{power:g}" for unit, power in powers if power), 1.0
     # 999.6 ms rounds up into the next unit, and 0 takes the base unit.
     size = abs(size) * 1.0005 if 0 < abs(size) < math.inf else 1.0
-    return next((name, scale) for name, scale, least in _LADDERS[dimension] if size >= least * scale)
+    ladder = _LADDERS[dimension]
+    ladder = ladder[next((at for at, rung in enumerate(ladder) if rung[0] == per), 0) :]
+    return next((name, scale) for name, scale, least in ladder if size >= least * scale)
 
 
-def format_quantity(value: float, dimension: Dimension, has_units: bool = True, digits: int = 3) -> str:
-    unit, scale = unit_for(value, dimension, has_units)
+def format_quantity(
+    value: float, dimension: Dimension, has_units: bool = True, digits: int = 3, per: str | None = None
+) -> str:
+    unit, scale = unit_for(value, dimension, has_units, per)
     if dimension == SIZE and value % 1024 == 0 and value % 1000:  # it was written in binary units
         unit = next(name for name in ("TiB", "GiB", "MiB", "KiB") if abs(value) >= UNITS[name].scale)
         scale = UNITS[unit].scale
     if value == 0 or not unit:
         return format_number(value, digits)
     return f"{format_number(value / scale, digits)}{'' if unit[0] == '/' else ' '}{unit}"
+
+
+def format_setting(
+    value: float, dimension: Dimension, has_units: bool, digits: int, per: str | None = None
+) -> str:
+    """A param's value, in the unit that it was most likely written in."""
+    return format_quantity(value, dimension, has_units, digits, per or plainest_rate_unit([value]))
 
 
 def format_metric(model: Model, name: str, value: float) -> str:
@@ -69,6 +95,8 @@ class MetricFormat:
     def __init__(self, model: Model) -> None:
         self._names = MetricNames(model)
         self._has_units = model.has_units
+        rates = [each.source.rate for each in model.workloads if isinstance(each.source, Arrivals)]
+        self._per = plainest_rate_unit([rate.value for rate in rates if isinstance(rate, Const)])
         self._known: dict[str, MetricInfo] = {}
 
     def info(self, name: str) -> MetricInfo:
@@ -80,7 +108,7 @@ class MetricFormat:
         info = self.info(name)
         if info.fraction:
             return format_percent(value, digits)
-        return format_quantity(value, info.dimension, self._has_units, digits)
+        return format_quantity(value, info.dimension, self._has_units, digits, self._per)
 
     def cell(self, name: str, metric: Metric | None, digits: int = 3) -> str:
         """`~` marks an approximation, `<=` or `>=` a bound, and `±` half of a 95% interval."""
@@ -98,7 +126,9 @@ class MetricFormat:
             return f"0 to {self.value(name, metric.high, 2)}"
         info = self.info(name)
         unit, scale = (
-            ("%", 0.01) if info.fraction else unit_for(metric.value, info.dimension, self._has_units)
+            ("%", 0.01)
+            if info.fraction
+            else unit_for(metric.value, info.dimension, self._has_units, self._per)
         )
         space = " " if unit[:1].isalpha() else ""
         return f"{_with_margin(metric.value / scale, half / scale, digits)}{space}{unit}"

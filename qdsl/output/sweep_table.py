@@ -11,7 +11,7 @@ from qdsl.ir import Model, Param
 from qdsl.output.blocks import Block, Line, Table, counted
 from qdsl.output.json_form import FORMAT, answer_json
 from qdsl.output.metric_tables import utilization_name
-from qdsl.output.quantities import MetricFormat, format_quantity
+from qdsl.output.quantities import MetricFormat, format_setting, plainest_rate_unit
 from qdsl.output.summary import note_lines, title_of
 from qdsl.studies.points import Point
 from qdsl.studies.sweep import Sweep
@@ -20,12 +20,10 @@ _USUAL_WORKLOADS = 4
 _MOST_NOTES = 5
 
 
-def format_param(model: Model, param: Param, value: float | str) -> str:
-    return (
-        value
-        if isinstance(value, str)
-        else format_quantity(value, param.dimension, model.has_units, digits=10)
-    )
+def format_param(model: Model, param: Param, value: float | str, per: str | None = None) -> str:
+    if isinstance(value, str):
+        return value
+    return format_setting(value, param.dimension, model.has_units, 10, per)
 
 
 def describe_params(model: Model, values: Mapping[str, float | str]) -> str:
@@ -61,7 +59,7 @@ def headline_metrics(sweep: Sweep) -> list[str]:
 def sweep_blocks(sweep: Sweep) -> list[Block]:
     results = [point.result for point in sweep.points if point.result]
     names = headline_metrics(sweep)
-    methods = ", ".join(dict.fromkeys(result.method for result in results))
+    methods = ", ".join(dict.fromkeys(result.method for result in results if result.method))
     kinds = {result.metrics[name].kind for result in results for name in names if name in result}
     promises = {
         "estimate": "± is the 95% interval",
@@ -82,9 +80,13 @@ def _table(sweep: Sweep, names: Sequence[str]) -> Table:
     form = MetricFormat(sweep.ir)
     marks = [_mark(point) for point in sweep.points]
     marked = any(marks)
+    units = {
+        param: plainest_rate_unit({point.params[param.name] for point in sweep.points})
+        for param in sweep.params
+    }
     rows = [
         [
-            *(format_param(sweep.ir, param, point.params[param.name]) for param in sweep.params),
+            *(format_param(sweep.ir, param, point.params[param.name], unit) for param, unit in units.items()),
             *(_cell(form, point, name) for name in names),
             *[mark] * marked,
         ]
@@ -99,10 +101,10 @@ def _table(sweep: Sweep, names: Sequence[str]) -> Table:
 
 
 def _cell(form: MetricFormat, point: Point, name: str) -> str:
-    if point.result is None or point.result.ir is None or name not in point.result:
+    if point.result is None or name not in point.result:
         return "-"
     # A member of a group that grows with the params may be unknown to the model as written.
-    form = MetricFormat(point.result.ir) if "[" in name else form
+    form = MetricFormat(point.result.ir) if "[" in name and point.result.ir else form
     return form.cell(name, point.result.metrics[name])
 
 
@@ -125,7 +127,7 @@ def _notes(sweep: Sweep, names: Sequence[str]) -> Iterator[str]:
         if points := [point for point in sweep.points if point.status == status]:
             where = describe_params(sweep.ir, points[0].params)
             yield f"{counted(len(points), 'point')} {status}. At {where}: {points[0].reason}"
-    results = [point.result for point in sweep.points if point.result]
+    results = [point.result for point in sweep.points if point.result and not point.error]
     for name in names:
         if results and not any(name in result for result in results):
             yield f"No point gives {name}{'' if results[0].engine else '; --simulate may'}."
@@ -171,7 +173,8 @@ def _row(point: Point, names: Sequence[str], has_goals: bool) -> dict[str, Any]:
             | {_free("message", point): point.reason}
             | ({_free("holds", point): False} if has_goals else {})
         )
-    row[_free("method", point)] = result.method
+    if result.method:
+        row[_free("method", point)] = result.method
     if (
         result.ir
         and result.ir.goals
@@ -204,7 +207,7 @@ def write_csv(sweep: Sweep, file: IO[str]) -> None:
 
 def sweep_json(sweep: Sweep) -> dict[str, Any]:
     points = [
-        {"params": dict(point.params), **answer_json(point.result)}
+        {"params": dict(point.params), **answer_json(point.result), "status": point.status}
         if point.result
         else {"params": dict(point.params), "status": point.status, "message": point.reason, "metrics": {}}
         for point in sweep.points

@@ -85,6 +85,8 @@ def run_sweep(
 
     Without `every_metric`, solved points leave out the tails that nothing names, which cost the most.
     """
+    axes = study.read_axes(template.model, values)
+    template = template.widened(study.highest(axes))
     model = template.model
     wanted = metric_names(model, show)
     if against is not None and plot is None:
@@ -92,9 +94,7 @@ def run_sweep(
     paths = [os.path.realpath(path) for path in (model.file, csv, plot) if path is not None]
     if len(set(paths)) < len(paths):
         raise UsageError("the model, --csv and --plot must be different files")
-    axis = _horizontal(
-        model, against, [param.name for param in model.params if match_name(param.name, values)]
-    )
+    axis = _horizontal(model, against, list(axes))
     extra = (axis,) if axis and "." in axis and axis not in wanted else ()
     question = Question.of(model, method, simulate, percentile, flags)._replace(
         wanted=wanted + extra, tails=every_metric and not wanted
@@ -107,7 +107,7 @@ def run_sweep(
             plot_file = plot_stack.enter_context(replacing(plot, binary=True))
         with ExitStack() as csv_stack:
             csv_file = None if csv is None else csv_stack.enter_context(replacing(csv))
-            found = study.sweep(template, values, question, progress)
+            found = study.sweep(template, axes, question, progress)
             sweep = Sweep(**vars(found if wanted else replace(found, show=())))
             if csv_file is not None:
                 write_csv(sweep, csv_file)

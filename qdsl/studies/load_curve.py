@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from qdsl.analytic.structure import open_rate
 from qdsl.errors import ModelError, NoMethodError, OverloadError
 from qdsl.ir import moments
 from qdsl.results import Metric, Result
-from qdsl.studies.points import Question
+from qdsl.studies.points import Question, effort
 
 # Shares of the range of loads, in the order tried, so that a slow model still gets an even spread.
 _COARSE = (0.5, 0.9, 0.25, 0.75, 0.1, 0.97, 0.62, 0.84)
@@ -37,7 +36,7 @@ _FINE = (
     0.985,
 )
 _FEWEST_POINTS = 4
-_SECONDS = 3.0
+_EFFORT = 3_000.0  # for one curve: some 3 s
 _NO_LOAD = 1e-6
 
 
@@ -100,11 +99,11 @@ class Curves:
     def _points(
         self, workload: ir.Workload, today: float, loads: Sequence[float]
     ) -> list[tuple[float, Metric]]:
-        closed, deadline = isinstance(workload.source, ir.Users), time.process_time() + _SECONDS
+        closed, spent = isinstance(workload.source, ir.Users), 0.0
         points: dict[float, Metric] = {}
         for load in (today, *loads):
             # Theory answers at once, but for the largest exact models. Simulated points are all kept.
-            if len(points) > _FEWEST_POINTS and not self.question.options and time.process_time() > deadline:
+            if len(points) > _FEWEST_POINTS and not self.question.options and spent > _EFFORT:
                 break
             key = (workload.name, load) if closed else (None, round(load / today, 12))
             if key not in self._results:
@@ -114,6 +113,7 @@ class Curves:
                     else _scaled(self.model, key[1])
                 )
                 self._results[key] = self._answer(changed)
+                spent += effort(self._results[key])
             if (result := self._results[key]) and (metric := result.metrics.get(f"{workload.name}.response")):
                 points[load] = metric
         return sorted(points.items())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -12,6 +13,8 @@ from qdsl.answers.arguments import Percentiles, read_options, read_percentiles
 from qdsl.answers.goals import named_metrics
 from qdsl.errors import ModelError, NoMethodError, OverloadError, QdslError, UsageError
 from qdsl.ir.metrics import MetricNames
+from qdsl.ir.steps import walk
+from qdsl.language import NoJobs
 from qdsl.results import Result
 from qdsl.simulation.options import Options
 from qdsl.studies.template import Template
@@ -21,6 +24,7 @@ Params: TypeAlias = Mapping[str, float | str]
 # In seconds: how long solved points run here before workers are considered, and how slow each must be.
 _PATIENCE = 2.0
 _WORTH_SENDING = 0.02
+_EFFORTS = {"fork_join": 40.0, "linearizer": 20.0, "conditional": 5.0, "schweitzer": 3.0, "shadow": 3.0}
 
 
 class Point(NamedTuple):
@@ -30,7 +34,9 @@ class Point(NamedTuple):
 
     @property
     def status(self) -> str:
-        """A result's own status, or `overloaded`, `unsolved` or `invalid`."""
+        """A result's own status, or `idle`, `overloaded`, `unsolved` or `invalid`."""
+        if isinstance(self.error, NoJobs):
+            return "idle"
         if self.result is not None:
             return self.result.status
         if isinstance(self.error, OverloadError):
@@ -135,13 +141,28 @@ def answer_points(template: Template, settings: Sequence[Params], question: Ques
 
 def raise_if_unanswerable(points: Sequence[Point]) -> None:
     """Where no point has an answer, and overload is not the cause, the error is the study's own."""
-    statuses = {point.status for point in points}
-    if statuses <= {"invalid"} or (
-        "unsolved" in statuses and statuses <= {"invalid", "unsolved", "overloaded"}
-    ):
-        for point in points:
-            if point.error and (point.status == "unsolved" or statuses == {"invalid"}):
-                raise point.error
+    errors = {point.status: point.error for point in reversed(points)}
+    if None in errors.values():
+        return
+    causes = ("unsolved",) if "overloaded" in errors else ("unsolved", "invalid", "idle")
+    for cause in causes:
+        if error := errors.get(cause):
+            raise error
+
+
+def effort(result: Result | None) -> float:
+    """Roughly the milliseconds that an answer took. Unlike a clock, it is the same on every machine."""
+    if result is None or result.ir is None:
+        return 2.0
+    model = result.ir
+    steps = [step for workload in model.workloads for each in workload.classes for step in walk(each.steps)]
+    populations = [each.source.count + 1 for each in model.workloads if isinstance(each.source, ir.Users)]
+    cost = _EFFORTS.get(result.method, 1.0) * max(1.0, len(steps) / 5)
+    if result.method == "mva":
+        return cost * (1 + math.prod(populations) / 10_000)
+    nested = (ir.Fork, ir.Parallel, ir.Hold) if populations else (ir.Hold,)
+    cost *= 10 if any(isinstance(step, nested) for step in steps) else 1
+    return cost + float(result.details.get("states", 0)) / 50
 
 
 def _compile(template: Template, params: Params) -> ir.Model | QdslError:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from qdsl import ir
-from qdsl.errors import UsageError
+from qdsl.errors import QdslError, UsageError
 from qdsl.ir.naming import did_you_mean, match_name
 from qdsl.language import Syntax, compile_model
 
@@ -24,6 +24,16 @@ class Template(NamedTuple):
     def changed(self, params: Mapping[str, float | str]) -> "Template":
         named = {find_param(self.model, name).name: value for name, value in params.items()}
         return self.of(self.syntax, {**self.overrides, **named})
+
+    def widened(self, params: Mapping[str, float]) -> "Template":
+        """The template at these values, if they switch on a workload: a study has to know its metrics."""
+        if len(self.model.workloads) == sum(each.keyword == "workload" for each in self.syntax.statements):
+            return self
+        try:
+            other = self.changed(params)
+        except QdslError:  # the study marks that point when it gets there
+            return self
+        return other if len(other.model.workloads) > len(self.model.workloads) else self
 
     def compile(self, params: Mapping[str, float | str]) -> ir.Model:
         """The model at other values of params, which are spelled as declared."""

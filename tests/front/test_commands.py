@@ -8,6 +8,7 @@ import pytest
 
 from qdsl import __version__
 from qdsl.cli.app import COMMANDS
+from qdsl.cli.progress import Forecast
 from tests.front.commands import ONE_SERVER, ROOT, SHOP, qdsl
 
 
@@ -165,3 +166,23 @@ def test_a_plain_solve_loads_no_heavy_module():
     heavy = "scipy simpy numba pandas jinja2 dask loky matplotlib rich pydantic qdsl.simulation"
     assert "qdsl.analytic.solve" in loaded
     assert set(heavy.split()).isdisjoint(loaded)
+
+
+def test_check_shows_constants_among_per_job_values_with_their_units():
+    time = "(size + 4 KiB) / 500 MB/s + (size > 1.5 MiB) * 2 ms"
+    text = f"workload w {{ arrivals = 1/s; let size = uniform(1 MB, 2 MB); wait {time} }}"
+    assert qdsl("check - --json", text).json["times"][-1]["distribution"] == time
+
+
+def test_a_long_wait_is_foretold_once_and_a_short_one_never():
+    slow, quick = Forecast(), Forecast()
+    said = [text for second in range(60) if (text := slow.hear(second, second / 1205))]
+    assert len(said) == 1
+    assert "about 20 min" in said[0]
+    assert not any(quick.hear(second, second / 60) for second in range(60))
+
+
+def test_a_hint_with_no_room_beside_its_carets_goes_under_them():
+    run = qdsl("check -", "node a\nworkload w { arrivals = 1; visit a for 1; visit a for 1; think = 3 }")
+    assert "for a delay in each job" in run.err
+    assert max(map(len, run.err.splitlines())) <= 80

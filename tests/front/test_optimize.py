@@ -1,6 +1,7 @@
 """Searches whose answers are known from formulas or from trying every point."""
 
 import math
+from itertools import count
 
 import pytest
 
@@ -77,3 +78,14 @@ def test_under_simulation_the_whole_interval_must_hold():
     assert best.feasible
     assert best.metrics["web.response"].high < 0.04
     assert best.params["rate"] < 76
+
+
+def test_the_search_does_not_depend_on_the_clock(monkeypatch):
+    def search():
+        return qdsl.parse(GOAL).optimize(rate=range(1, 200), maximize="rate").to_dict()
+
+    usual = search()
+    monkeypatch.setattr("time.monotonic", count(0, 1000).__next__)
+    monkeypatch.setattr("qdsl.studies.points._PATIENCE", math.inf)
+    assert search() == usual
+    assert (usual["params"], usual["search"]["proven"]) == ({"rate": 74}, True)

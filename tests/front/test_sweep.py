@@ -138,3 +138,25 @@ def test_a_sweep_does_not_write_over_its_model(tmp_path):
     (tmp_path / "a.q").write_text(ONE_SERVER)
     assert commands.qdsl(f"sweep {tmp_path}/a.q rate=1 --csv {tmp_path}/a.q").status == 2
     assert (tmp_path / "a.q").read_text() == ONE_SERVER
+
+
+def test_a_point_with_no_jobs_is_idle_and_no_error():
+    idle, busy = commands.qdsl("sweep - rate=0/s,50/s --json", GOAL).json["points"]
+    assert (idle["status"], busy["status"]) == ("idle", "complete")
+    assert idle["metrics"]["cpu.utilization"] == {"value": 0, "kind": "exact"}
+    assert "web.response" not in idle["metrics"]
+    assert "note" not in commands.qdsl("sweep - rate=0/s,50/s", GOAL).out
+
+
+def test_a_sweep_can_switch_on_a_workload_that_starts_off():
+    model = qdsl.parse(
+        ONE_SERVER + "param n = 0; workload b { users = n; wait 2 s }; require b.response < 3 s"
+    )
+    off, on = model.sweep(n=iter([0, 1]), show="b.response")
+    assert (off.result["web.response"], on.result["b.response"]) == pytest.approx((0.02, 2))
+
+
+def test_rates_are_shown_in_a_unit_that_keeps_them_short():
+    rows = commands.qdsl("sweep - rate=200/h..600/h:200/h", ONE_SERVER).out.splitlines()[3:]
+    assert [row.split()[0] for row in rows] == ["200/h", "400/h", "600/h"]
+    assert "10/min" in commands.qdsl("solve - --set rate=600/h", ONE_SERVER).out

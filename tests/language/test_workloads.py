@@ -173,7 +173,17 @@ def test_a_param_can_switch_a_workload_off():
     model = compiled(text, k=0)
     assert [each.name for each in model.workloads] == ["y"]
     assert "left out" in model.diagnostics[0].message
-    assert "cannot be judged" in errors_of(text + "; require x.throughput > 1", k=0)[0].message
+    assert "cannot be met" in errors_of(text + "; require x.throughput > 1", k=0)[0].message
+    model = compiled(text + "; require x.response < 9; require y.response < 9", k=0)
+    assert [goal.metric for goal in model.goals] == ["y.response"]
+
+
+def test_a_setting_that_no_step_brings_into_play_is_an_error():
+    text = """param pause = 1; node g[2] { balance = round_robin }; pool p { size = 1; swap = true }
+        workload w { arrivals = 1; hold p { visit g for 1; if pause { wait 1 } } }"""
+    assert not compiled(text, pause=0).diagnostics  # a param may switch the wait off
+    assert "'balance' has no effect" in errors_of(text.replace("visit g", "visit g[1]"))[0].message
+    assert "'swap' has no effect" in errors_of(text.replace("wait 1", "visit g for 1"))[0].message
 
 
 def test_named_steps_are_the_same_as_steps_written_out():

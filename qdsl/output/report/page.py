@@ -15,7 +15,7 @@ from qdsl.errors import UsageError, printable
 from qdsl.files.writing import replacing
 from qdsl.output.blocks import Line, Table, Tone
 from qdsl.output.metric_tables import metric_tables
-from qdsl.output.quantities import MetricFormat, format_quantity
+from qdsl.output.quantities import MetricFormat, format_setting
 from qdsl.output.report import charts, diagram
 from qdsl.output.summary import bottleneck_lines, describe_run, goal_lines
 from qdsl.results import Result
@@ -179,7 +179,7 @@ def _params(template: Template) -> list[Table]:
             param.name,
             str(changed[param.name])
             if param.value is None
-            else format_quantity(param.value, param.dimension, model.has_units, 6),
+            else format_setting(param.value, param.dimension, model.has_units, 6),
             "set for this run" * (param.name in changed),
         ]
         for param in sorted(model.params, key=lambda param: param.name not in changed)

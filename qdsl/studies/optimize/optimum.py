@@ -54,6 +54,7 @@ def optimize(
         raise UsageError("name a param to search over, and its range")
     params = find_params(template.model, ranges)
     bounds = [search_range(param, given) for param, given in zip(params, ranges.values(), strict=True)]
+    template = template.widened({each.param.name: each.high for each in bounds})
     objective = parse_objective(expression, template.model)
     sign = 1 if maximize is None else -1
     question = question._replace(wanted=tuple(objective.metrics), strict=True)
@@ -89,7 +90,7 @@ def optimize(
         feasible=trials.feasible,
         proven=proven,
         evaluations=len(points),
-        search=_account(trials, proven),
+        search=_account(trials, proven, exhausted),
         direction="minimize" if sign > 0 else "maximize",
         expression=expression,
         objective=sign * best.cost if math.isfinite(best.cost) else None,
@@ -116,11 +117,11 @@ def _search(trials: Trials) -> bool:
     return False
 
 
-def _account(trials: Trials, proven: bool) -> str:
+def _account(trials: Trials, proven: bool, exhausted: bool) -> str:
     statuses = Counter(trial.point.status for trial in trials.tried.values())
     unanswered = [
         f"{statuses[status]:,} {status}"
-        for status in ("overloaded", "invalid", "unsolved")
+        for status in ("idle", "overloaded", "invalid", "unsolved")
         if statuses[status]
     ]
     count = len(trials.tried)
@@ -133,4 +134,6 @@ def _account(trials: Trials, proven: bool) -> str:
         lurking = "A better point" if trials.feasible else "A point that meets the goals"
         claim = f"{tried}: a scan of the ranges, then a search around its best points. "
         claim += f"{lurking} may lie among those not tried."
+        if exhausted:
+            claim = f"{tried}. {lurking} may lie among the unsolved ones; --simulate can answer those."
     return claim + (" A goal holds only where its whole 95% interval does." if trials.simulated else "")

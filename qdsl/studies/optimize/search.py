@@ -7,7 +7,6 @@ only the last, where it can finish, shows that there is no better one.
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import product
@@ -18,7 +17,7 @@ from qdsl.ir.arithmetic import Floats
 from qdsl.studies.optimize.trials import Position, Trial, Trials
 from qdsl.studies.values import Range
 
-_SECONDS = 20.0  # for each stage that the search can do without
+_EFFORT = 20_000.0  # for each stage that the search can do without: some 20 s
 _LISTED_POINTS = 300_000
 _SIMULATED_CHECKS = 32
 _STARTS = 3
@@ -54,10 +53,10 @@ def evolve(trials: Trials) -> None:
     from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
     ranges = trials.ranges
-    deadline = time.monotonic() + _SECONDS
+    budget = trials.effort + _EFFORT
 
     def at(numbers: Iterable[float]) -> Trial:
-        if time.monotonic() > deadline:
+        if trials.effort > budget:
             raise TimeoutError
         return trials.at(_snap(ranges, numbers))
 
@@ -88,10 +87,10 @@ def rule_out(trials: Trials) -> bool:
     """Try every whole point that could beat the best, and say whether that could be finished."""
     if grid_size(trials.ranges) > _LISTED_POINTS:
         return False
-    deadline = time.monotonic() + _SECONDS
+    budget = trials.effort + _EFFORT
     rivals = []
     for position in product(*(range(int(each.low), int(each.high) + 1) for each in trials.ranges)):
-        if time.monotonic() > deadline:
+        if trials.effort > budget:
             return False
         if position not in trials.tried and trials.could_win(position):
             rivals.append(position)
@@ -99,10 +98,10 @@ def rule_out(trials: Trials) -> bool:
         return False
     if trials.simulated:
         trials.run(rivals)
-    # The rivals nearest in cost come first: if time runs out, the likeliest ones have been tried.
+    # The rivals nearest in cost come first: if the budget runs out, the likeliest ones have been tried.
     for position in sorted(rivals, key=lambda position: -(trials.known_cost(position) or 0.0)):
         if position not in trials.tried and trials.could_win(position):
-            if time.monotonic() > deadline:
+            if trials.effort > budget:
                 return False
             trials.at(position)
     return True
@@ -118,9 +117,9 @@ def grid_size(ranges: Sequence[Range]) -> float:
 def _descend(trials: Trials, here: Trial, share: float) -> None:
     ranges = trials.ranges
     finest = 1e-3 if trials.simulated else 1e-8
-    deadline = time.monotonic() + (math.inf if len(ranges) == 1 or trials.simulated else _SECONDS)
+    budget = trials.effort + (math.inf if len(ranges) == 1 or trials.simulated else _EFFORT)
     moves = 0
-    while time.monotonic() < deadline:
+    while trials.effort < budget:
         steps = [max(share * (each.high - each.low), each.whole) for each in ranges]
         around = [
             _snap(

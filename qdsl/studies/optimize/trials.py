@@ -13,7 +13,7 @@ from qdsl.ir.values import parts
 from qdsl.language import Objective
 from qdsl.results import Result
 from qdsl.simulation.options import OnProgress, Progress
-from qdsl.studies.points import Point, Question, answer_points
+from qdsl.studies.points import Point, Question, answer_points, effort
 from qdsl.studies.template import Template
 from qdsl.studies.values import Range
 
@@ -49,6 +49,7 @@ class Trials:
         self.simulated = question.options is not None
         self.tried: dict[Position, Trial] = {}
         self.best: Trial | None = None
+        self.effort = 0.0
         self._template, self._objective, self._sign = template, objective, sign
         self._question, self._progress = question, progress
         self._names = [each.param.name for each in ranges]
@@ -70,6 +71,7 @@ class Trials:
         for position, point in zip(fresh, points, strict=True):
             if point.status == "interrupted":
                 raise KeyboardInterrupt
+            self.effort += effort(point.result)
             trial = self._judge(position, point)
             if self.best is None or trial.rank < self.best.rank:
                 self.best = trial
@@ -94,6 +96,7 @@ class Trials:
             return None
         params = dict(zip(self._names, position, strict=True))
         if not params.keys() >= self._mentioned:
+            self.effort += effort(None) / 4
             try:
                 params = _values(self._template.compile(params))
             except QdslError:
