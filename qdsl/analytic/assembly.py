@@ -140,8 +140,13 @@ def _add_members(
 
 
 def _may_favour_members(station: Station) -> bool:
-    """Tied tasks go to the first member; round robin deals out a pattern of unlike visits unevenly."""
-    if any(call.cancellable and not isinstance(call.time, ir.Draw) for call in station.calls):
+    """Whether members may get uneven shares of the work that the group is known to do.
+
+    A busier member loses more races, and the first wins the ties. Round robin deals out a pattern of
+    unlike visits unevenly.
+    """
+    racing = [call for call in station.calls if call.cancellable]
+    if racing and (station.member or not all(isinstance(call.time, ir.Draw) for call in racing)):
         return True
     if Feature.BALANCE not in station.features or len(calls := station.calls) == 1:
         return False

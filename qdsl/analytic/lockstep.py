@@ -25,14 +25,14 @@ def lockstep_reason(chains: Sequence[Chain], stations: Sequence[Station]) -> str
                 f"users whose times are all fixed fall into step at {station.label}, "
                 "in a way that depends on how they start"
             )
-    for station in stations:
-        if station.discipline == "lcfs":
-            staying = {name for name, own in cycles.items() if _never_leaves(own, station)}
-            if _users_at(station, staying) > station.servers:
-                return (
-                    f"a user who leaves {station.label} comes back at once and preempts the others, "
-                    "so some users are never served"
-                )
+    stacks = {name: found for name, own in cycles.items() if (found := _stacks_never_left(own))}
+    for places in stacks.values():
+        station = min(places, key=lambda each: each.index)
+        if _keeps_its_order(station, places, {name for name in stacks if stacks[name] == places}):
+            return (
+                f"users who never leave the `lcfs` stack of {station.label} keep their order in it, "
+                "so those at the bottom are served late or never"
+            )
     return None
 
 
@@ -98,13 +98,20 @@ def _takes_chances(step: ir.Step) -> bool:
     return isinstance(step, ir.Choose | ir.Route)
 
 
-def _never_leaves(cycle: Sequence[Chain], station: Station) -> bool:
-    elsewhere = (call for chain in cycle for call in chain.calls if call.station is not station)
-    return (
-        station.copies == 1
-        and not any(map(highest, _pauses(cycle)))
-        and not any(call.mean or call.station.is_pool for call in elsewhere)
-    )
+def _stacks_never_left(cycle: Sequence[Chain]) -> set[Station]:
+    """The stations of a cycle, if it spends all its time at `lcfs` nodes; else none."""
+    places = {call.station for chain in cycle for call in chain.calls if call.mean or call.station.is_pool}
+    stacked = all(each.discipline == "lcfs" for each in places)
+    return places if stacked and not any(map(highest, _pauses(cycle))) else set()
+
+
+def _keeps_its_order(station: Station, places: set[Station], staying: set[str]) -> bool:
+    """Moves between two stacks, or back onto one, never change who lies under whom."""
+    stacks, single = sum(each.copies for each in places), all(each.servers == 1 for each in places)
+    if stacks > 1:
+        return stacks == 2 and single and len(staying) > 1
+    visited = any(call.chain.workload.name not in staying for call in station.calls)
+    return _users_at(station, staying) > station.servers or (single and visited)
 
 
 def _users_at(station: Station, workloads: set[str]) -> int:

@@ -4,6 +4,7 @@ import pytest
 
 import qdsl
 
+STACK = "node a { discipline = lcfs }\n"
 SHARED = "node a { discipline = ps }\n"
 
 
@@ -16,13 +17,25 @@ SHARED = "node a { discipline = ps }\n"
         ("node a\nworkload w { users = 4; think = fixed(3); visit a for fixed(1) }", 1),
         # The last to come is always the one who just left. Product form would say 3.
         ("node a { discipline = lcfs }\nworkload w { users = 3; visit a for 1 }", 1),
+        # The user lies under every arrival, so these form M/M/1 on their own. Product form would say 2.5.
+        (
+            STACK + "workload w { arrivals = 0.2; visit a for 1 }\nworkload u { users = 1; visit a for 1 }",
+            1.25,
+        ),
     ],
 )
 def test_a_long_run_that_depends_on_the_start_is_only_simulated(text, response):
     model = qdsl.parse(text)
-    with pytest.raises(qdsl.NoMethodError, match=r"fall into step|never served"):
+    with pytest.raises(qdsl.NoMethodError, match=r"fall into step|keep their order"):
         model.solve()
     assert model.simulate(completions=3000, engine="simpy")["w.response"] == pytest.approx(response, rel=0.1)
+
+
+def test_two_stacks_keep_the_order_of_unlike_users():
+    users = "workload w { users = 2; visit a for 1; visit b for 1 }\n"
+    users += "workload v { users = 2; visit a for 2; visit b for 1 }"
+    with pytest.raises(qdsl.NoMethodError, match="keep their order"):
+        qdsl.parse(STACK + "node b { discipline = lcfs }\n" + users).solve()
 
 
 def test_one_continuous_time_parts_the_users():
@@ -90,3 +103,21 @@ def test_tied_tasks_are_not_won_evenly():
     )
     assert metrics["a.throughput"][:2] == (pytest.approx(0.5), "exact")
     assert metrics["a[1].throughput"].kind == "approximate"
+
+
+def test_a_busier_member_wins_fewer_races():
+    text = "node a[3]\nworkload w { arrivals = 0.6; fork a for 1 join 2 }\n"
+    text += "workload v { arrivals = 0.2; visit a[1] for 1 }"
+    metrics = qdsl.parse(text).solve().metrics
+    assert metrics["a.throughput"][:2] == (pytest.approx(2 * 0.6 + 0.2), "exact")
+    assert metrics["a[2].throughput"].kind == "approximate"
+
+
+def test_fixed_times_are_not_solved_near_the_capacity_of_exponential_ones():
+    # Simulation gives a response of 3.3, where the chain for exponential times is all but full.
+    text = """node a { servers = 4 }
+    workload w { arrivals = 1
+      class narrow { share = 50%; visit a for fixed(2) }
+      class wide { share = 50%; visit a for fixed(0.5) using 4 } }"""
+    with pytest.raises(qdsl.NoMethodError, match="known only roughly"):
+        qdsl.parse(text).solve()

@@ -75,6 +75,16 @@ def _exponential_means(time: ir.Value) -> list[tuple[float, float]] | None:
     return [(chance * share, mean) for chance, means in each for share, mean in means or ()]
 
 
+def distance_from_exponential(station: Station, rates: Sequence[float]) -> float:
+    """From 0, where the cluster has the true times, to 1, where all its work is far more or less regular."""
+    whole = distance = 0.0
+    for call, rate in zip(station.calls, rates, strict=True):
+        whole += (work := rate * call.mean * call.amount)
+        if work and _exponential_means(call.time) is None:
+            distance += work * min(1.0, abs(call.second / call.mean**2 - 2))
+    return distance / whole
+
+
 def kinds_are_independent(station: Station) -> bool:
     """Whether the kind of one arrival tells nothing of the next, however long the queue."""
     calls = station.calls

@@ -17,7 +17,12 @@ from qdsl.analytic.limits import Limit
 from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.multiserver.budget import affordable_grouping, capacity_is_affordable, state_count
 from qdsl.analytic.multiserver.cluster import Cluster
-from qdsl.analytic.multiserver.demand import Demand, demand_at, kinds_are_independent
+from qdsl.analytic.multiserver.demand import (
+    Demand,
+    demand_at,
+    distance_from_exponential,
+    kinds_are_independent,
+)
 from qdsl.analytic.parts import Station
 from qdsl.analytic.structure import amount_of
 from qdsl.errors import NoMethodError
@@ -103,9 +108,10 @@ def solve_cluster(station: Station, rates: Sequence[float], forced: bool) -> Sol
     if (most := busy_at_capacity(grouping.cluster)) is None:
         raise NoMethodError(f"the capacity of {station.label} does not converge; simulate it instead")
     share = cluster.load / (known or most)
-    if share >= (
-        1.0 if known and demand.exact and kinds_are_independent(station) else _MOST_APPROXIMATE_LOAD
-    ):
+    # How long servers stand idle behind the head depends on the law of the times, by up to about half.
+    doubt = (1 - (known or most) / station.size) * distance_from_exponential(station, rates) / 2
+    sure = known and demand.exact and kinds_are_independent(station)
+    if share >= (1.0 if sure else min(_MOST_APPROXIMATE_LOAD, 1 - doubt)):
         return None
     steady = _steady_state(grouping.cluster.scaled(most / (known or most)))
     return Solved(demand, steady, grouping.group, grouping.cluster != cluster, known or most)
