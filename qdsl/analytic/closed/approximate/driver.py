@@ -42,8 +42,12 @@ def approximation_misfit(structure: Structure) -> str | None:
         return None
     from qdsl.analytic.open.network import network_misfit
 
-    reason = structure.unsupported(set(Feature) - {*ONLY_SIMULATED, Feature.USING})
-    reason = reason or network_misfit(structure, also={Feature.CLOSED, *_FORKING})
+    reason = structure.unsupported(set(Feature) - set(ONLY_SIMULATED))
+    reason = reason or network_misfit(structure, also={Feature.CLOSED, Feature.USING, *_FORKING})
+    if Feature.USING in features:
+        from qdsl.analytic.closed.approximate.clusters import cluster_misfit
+
+        reason = reason or next(filter(None, map(cluster_misfit, structure.stations)), None)
     if reason or features.isdisjoint(_FORKING):
         return reason
     from qdsl.analytic.forks.misfit import fork_misfit
@@ -109,7 +113,7 @@ class _Passes:
                 _change(before.time, self.state.time),
             )
             # Single product-form servers leave nothing to fit: the published methods stop after set passes.
-            plain = not (self.walks or self.network.nodes or self.network.ordered)
+            plain = not (self.walks or self.network.nodes or self.network.ordered or self.network.spacings)
             if (plain and not self.linearize) or (done >= _CORRECTIONS and (plain or change < _TOLERANCE)):
                 self.outcomes = outcomes_of(self.network, self.state, self.losing)
                 return
@@ -203,9 +207,8 @@ def _unhindered(streams: Streams) -> State:
     """A first guess: no waits, and no workload faster than its own bottleneck."""
     work = streams.visits * streams.mean
     cycles = np.maximum(streams.pauses + streams.by_owner(work * streams.critical), 1e-100)
-    servers = np.array([calls[0].station.servers for calls in streams.calls])
     slowest = np.full(len(cycles), 1e-100)
-    np.maximum.at(slowest, streams.owner, work / servers)
+    np.maximum.at(slowest, streams.owner, work / streams.servers)
     throughputs = np.append(np.minimum(streams.population / cycles, 0.9 / slowest)[:-1], 1.0)
     busy = throughputs[streams.owner] * work
     return State(streams.population, throughputs, streams.mean, busy, busy, np.zeros(len(streams)))

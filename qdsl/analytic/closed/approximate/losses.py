@@ -9,7 +9,7 @@ import numpy as np
 
 from qdsl.analytic.closed.approximate.curves import job_variances, source_of
 from qdsl.analytic.closed.approximate.streams import State, Streams
-from qdsl.analytic.closed.approximate.variability import traffic_at
+from qdsl.analytic.closed.approximate.variability import spaced_traffic_at
 from qdsl.analytic.closed.shedding import (
     Room,
     birth_death,
@@ -30,7 +30,7 @@ _MOST_JOBS = 200_000
 
 
 def losing_outcomes(streams: Streams, station: Station, state: State, pool: Pool | None) -> list[Outcome]:
-    span, traffic = streams.span[station], traffic_at(streams, station, state)
+    span, traffic = streams.span[station], spaced_traffic_at(streams, station, state)
     traffic = traffic if traffic.rate else traffic._replace(rates=[1e-100] * len(traffic.rates))
     variances = job_variances(streams, state) * (~pool.inside if pool else 1)
     source, jobs = source_of(streams, state, span, variances), float(state.jobs[span].sum())
@@ -70,7 +70,7 @@ def losing_outcomes(streams: Streams, station: Station, state: State, pool: Pool
         ]
     if (
         station.memoryless
-        and Feature.PRIORITY not in station.features
+        and station.features.isdisjoint({Feature.PRIORITY, Feature.BALANCE})
         and traffic.scv == 1
         and has_memoryless_patience(station)
     ):

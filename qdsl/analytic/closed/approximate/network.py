@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qdsl.analytic.closed.approximate.iteration import fixed_point
-from qdsl.analytic.closed.approximate.sight import Changes, Sight
+from qdsl.analytic.closed.approximate.sight import Changes, Sight, Spacing
 from qdsl.analytic.closed.approximate.streams import State, Streams
 from qdsl.ir.arithmetic import Floats
 
@@ -37,6 +37,7 @@ class Network:
     nodes: Sequence[NodeModel] = ()
     ordered: OrderedNodes | None = None
     pools: Sequence[Pool] = ()
+    spacings: Sequence[Spacing] = ()
     _levels: _Levels = field(init=False)
 
     def __post_init__(self) -> None:
@@ -44,7 +45,7 @@ class Network:
 
     def solve(self, users: Floats, changes: Changes | None, start: Floats) -> State | None:
         """The state that reproduces itself, found from a guess at the times; None if there is none."""
-        sight, streams = Sight(self.streams, users, changes), self.streams
+        sight, streams = Sight(self.streams, users, changes, self.spacings), self.streams
         # Times may be 0, so the iteration runs on the logarithm of each plus a typical one.
         typical = streams.at_station(streams.mean + self._held(start)) / streams.at_station(
             np.ones(len(streams))

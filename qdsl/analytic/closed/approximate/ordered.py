@@ -17,6 +17,7 @@ import numpy as np
 
 from qdsl import ir
 from qdsl.analytic.closed.approximate.curves import Curve, finite_source_curve, job_variances, source_of
+from qdsl.analytic.closed.approximate.revisits import longest_stay, revisits
 from qdsl.analytic.closed.approximate.sight import Sight
 from qdsl.analytic.closed.approximate.streams import Indices, State, Streams, sums_by
 from qdsl.analytic.closed.approximate.variability import residual_factor
@@ -59,6 +60,7 @@ class OrderedNodes:
         self.stall = np.zeros(len(own))
         self.residual = np.minimum(streams.average(seconds)[own] / (2 * mean), 1e6 * mean) * factors
         self.fresh = streams.average([_fresh_share(call) for call in streams.structure.calls])[own]
+        self.coming = revisits(streams, state, longest_stay(streams, state.time)).work[own]
         self._curves = list(self._server_curves(stations, spans, state))
 
     def waits(self, sight: Sight, state: State, visible: Floats | float) -> Floats:
@@ -81,22 +83,23 @@ class OrderedNodes:
         begun = serving + np.minimum(queued, busy * self.stall[self._columns])
         away = self._away(state)
         memory = self._sum(serving * residual) / np.maximum(full, _TINY) / servers**0.25
-        long = _without_pile_up(self._forgotten(away, _MEMORY_OF_LONG * memory), fellows)
+        long = self._forgotten(away, _MEMORY_OF_LONG * memory, fellows)
         short = self._forgotten(away, _MEMORY_OF_SHORT * memory)
         found = (queued + serving) * work
         found += begun * (residual - work) * np.where(residual > work, long[rows], short[rows])
         recalled = 1 - self._forgotten(away, _MEMORY_OF_QUEUE * memory)
         found *= 1 + self._left_behind(state, jobs) * recalled[rows]
 
-        backlog = self._sum(found * higher)
+        # A higher job that is about to come back overtakes with that visit too.
+        backlog = self._sum((found + (queued + serving) * self.coming[self._columns]) * higher)
         crowded = np.maximum(spare, 1 - self._overtaking(state, jobs, busy, above) / servers)
         burst = backlog / np.maximum(self._sum(serving * higher), _TINY) / servers / crowded
-        rebuilt = self._forgotten(away, burst * spare / crowded)
+        rebuilt, met_again = (self._forgotten(away, burst * spare / crowded, each) for each in (0.0, fellows))
         # Without preemption, the work that a job's own service holds up is met on its next visit.
         level = self._sum(found * ~higher) + streams.mean[own] * stalled * np.where(
             self.preempts, 1, 1 - rebuilt
         )
-        return np.asarray((level / spare + _without_pile_up(rebuilt, fellows) * backlog / crowded) / servers)
+        return np.asarray((level / spare + met_again * backlog / crowded) / servers)
 
     def _left_behind(self, state: State, jobs: Floats) -> Floats:
         """How many more of its equals than average a job leaves behind: those that came during its stay."""
@@ -118,8 +121,10 @@ class OrderedNodes:
         )
         return np.asarray(outside / np.maximum(returns, 1e-200))
 
-    def _forgotten(self, away: Floats, memory: Floats) -> Floats:
-        return np.asarray(self.fresh * away / (away + memory))
+    def _forgotten(self, away: Floats, memory: Floats, fellows: Floats | float = 0.0) -> Floats:
+        """A job that misses a long hold-up by being away also misses the `fellows` that pile up in it."""
+        forgotten = away / (away + memory)
+        return np.asarray(self.fresh * forgotten * (1 - fellows * np.sqrt(1 - forgotten)))
 
     def _overtaking(self, state: State, jobs: Floats, busy: Floats, above: Floats) -> Floats:
         """The work of higher priority that arrives while such work fills the node."""
@@ -148,11 +153,6 @@ class OrderedNodes:
                     rates = np.arange(1.0, station.servers + 1)
                     curve = finite_source_curve(rates, station.servers, station.servers, source)
                 yield np.searchsorted(self.own, span[levels == level]), curve
-
-
-def _without_pile_up(forgotten: Floats, fellows: Floats) -> Floats:
-    """A job that misses a long hold-up also misses the equals that pile up in it."""
-    return np.asarray(forgotten * (1 - fellows * np.sqrt(1 - forgotten)))
 
 
 def _fresh_share(call: Call) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdsl.analytic.closed.approximate.streams import Indices, State, Streams
+from qdsl.analytic.closed.approximate.streams import Indices, State, Streams, sums_by
 from qdsl.ir.arithmetic import Floats
 
 _MOST_MOVED = 1.0
@@ -22,6 +22,18 @@ class Changes(NamedTuple):
 
     jobs: Floats
     throughputs: Floats
+
+
+class Spacing(NamedTuple):
+    """By stream: its `flow`, and how many more jobs of that flow an arrival finds than the time average."""
+
+    flow: Indices
+    shift: Floats
+
+    def excess(self, jobs: Floats) -> tuple[Floats, Floats]:
+        """The shift as a share of the flow's jobs, and those jobs."""
+        own = sums_by(self.flow, jobs, len(jobs))[self.flow]
+        return np.maximum(self.shift / np.maximum(own, 1e-100), -1), own
 
 
 def measure_changes(streams: Streams, full: State, fewer: Sequence[State]) -> Changes:
@@ -38,8 +50,10 @@ def measure_changes(streams: Streams, full: State, fewer: Sequence[State]) -> Ch
 class Sight:
     """The view at one population."""
 
-    def __init__(self, streams: Streams, users: Floats, changes: Changes | None) -> None:
-        self.streams, self.users, self.changes = streams, users, changes
+    def __init__(
+        self, streams: Streams, users: Floats, changes: Changes | None, spacings: Sequence[Spacing]
+    ) -> None:
+        self.streams, self.users, self.changes, self.spacings = streams, users, changes, spacings
         self._share = streams.closed / np.maximum(users, 1)[streams.owner]
         self._own = np.unique(streams.station * len(users) + streams.owner, return_inverse=True)[1]
         self._extra = np.zeros(len(streams))
@@ -58,7 +72,11 @@ class Sight:
             # The open jobs that queue behind a missing job are missing too.
             queued = streams.at_station((jobs - busy) * ~streams.closed)
             missing *= total / np.maximum(total - queued, 1e-300)
-        return np.maximum(total - missing + self._extra, 0)
+        found = np.maximum(total - missing + self._extra, 0)
+        for spacing in self.spacings:
+            excess, own = spacing.excess(jobs)
+            found *= 1 + excess * own / np.maximum(total, 1e-300)
+        return found
 
     def by_pair(self, state: State, arriving: Indices, met: Indices) -> tuple[Floats, Floats]:
         """The jobs and busy servers of the streams `met` that the streams `arriving` find."""
@@ -69,4 +87,12 @@ class Sight:
             jobs = np.maximum(jobs + self.changes.jobs[viewer, met], 0)
             throughputs = np.maximum(throughputs + self.changes.throughputs[viewer, owner], 0)
         others = np.maximum(self.users[owner] - (viewer == owner) * streams.closed[met], 0)
-        return jobs * others, throughputs * others * streams.visits[met] * streams.mean[met]
+        jobs, busy = jobs * others, throughputs * others * streams.visits[met] * streams.mean[met]
+        for spacing in self.spacings:
+            excess = spacing.excess(state.jobs)[0][arriving] * (spacing.flow[arriving] == spacing.flow[met])
+            # A burst finds more servers busy only as far as there are idle ones.
+            own = sums_by(spacing.flow, state.busy, len(streams))[spacing.flow]
+            idle = np.maximum(streams.servers - streams.at_station(state.busy), 0)
+            most = (idle / np.maximum(own, 1e-100))[arriving]
+            jobs, busy = jobs * (1 + excess), busy * (1 + np.minimum(excess, most))
+        return jobs, busy

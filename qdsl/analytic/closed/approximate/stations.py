@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +18,7 @@ from qdsl.analytic.features import Feature
 from qdsl.analytic.limits import work_limit
 from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.parts import Station
+from qdsl.analytic.stations.dispatch import is_steered, solve_station
 
 if TYPE_CHECKING:
     from qdsl.analytic.forks.network import Forks
@@ -47,21 +49,29 @@ def build_network(streams: Streams, state: State, forks: Forks | None) -> Networ
     for station, span in streams.span.items():
         if station.is_pool or loses_jobs(streams, station):
             continue
-        crowd, open_load, features = (
-            streams.crowd(span),
-            float(open_loads[span.start]),
-            station.features - _LIMITS,
+        crowd, open_load = streams.crowd(span), float(open_loads[span.start])
+        # Dealing in turn changes what a job finds at a member, not how the member serves it.
+        member = (
+            station
+            if is_steered(station)
+            else replace(station, features=station.features - {Feature.BALANCE})
         )
+        features = member.features - _LIMITS
         if Feature.LOAD_DEPENDENT not in features:
             limit[span] = station.servers
-        if forks and streams.forked[span].any():
+        if Feature.USING in features:
+            from qdsl.analytic.closed.approximate.clusters import ClusterNode
+
+            nodes.append(cluster := ClusterNode(streams, station, state, variances))
+            limit[span] = cluster.capacity
+        elif forks and streams.forked[span].any():
             limit[span] = math.inf if any(call.cancellable for call in station.calls) else limit[span]
             nodes.append(_borrowed(streams, station, state, forks))
         elif never_queues(station, crowd, open_load):
             continue
-        elif station.product_form and station.servers == 1 and not features:
+        elif member.product_form and station.servers == 1 and not features:
             simple[span] = True
-        elif station.product_form:
+        elif member.product_form:
             # An open load beyond the servers shows once the network is solved.
             rates = rate_table(station, crowd, min(open_load, 0.999 * limit[span.start]))
             if rates is None:
@@ -76,12 +86,14 @@ def build_network(streams: Streams, state: State, forks: Forks | None) -> Networ
         from qdsl.analytic.closed.approximate.ordered import OrderedNodes
 
         network.ordered = OrderedNodes(streams, ordered, state)
+    if not streams.structure.features.keys().isdisjoint({Feature.RENEWAL, Feature.BALANCE}):
+        from qdsl.analytic.closed.approximate.spacing import spacings
+
+        network.spacings = spacings(streams, state)
     return network
 
 
 def _borrowed(streams: Streams, station: Station, state: State, forks: Forks | None) -> BorrowedNode:
-    from qdsl.analytic.stations.dispatch import solve_station
-
     limit = station.servers
     if Feature.LOAD_DEPENDENT in station.features and (
         known := work_limit(station, [1.0] * len(station.calls))

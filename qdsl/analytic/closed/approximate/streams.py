@@ -16,6 +16,7 @@ from qdsl.analytic.structure import Structure
 from qdsl.ir.arithmetic import Floats
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 def sums_by(groups: Indices, values: Floats, count: int) -> Floats:
@@ -55,7 +56,9 @@ class Streams:
             ranked = Feature.PRIORITY in station.features
             for call in station.calls:
                 holds = (id(step) for step in call.within if isinstance(step, ir.Hold))
-                key = self.users.of_chain[call.chain.index], ranked and call.priority, call.forked, *holds
+                owner, workload = self.users.of_chain[call.chain.index], call.chain.workload
+                spaced = isinstance(workload.source, ir.Interarrival) and workload.name
+                key = owner, spaced, ranked and call.priority, call.forked, *holds
                 alike.setdefault(call if station.is_pool else key, []).append(call)
             self.span[station] = slice(len(self.calls), len(self.calls) + len(alike))
             self.calls += alike.values()
@@ -69,6 +72,7 @@ class Streams:
             [call.priority if Feature.PRIORITY in call.station.features else 0.0 for call in first]
         )
         self.copies = np.array([float(call.station.copies) for call in first])
+        self.servers = np.array([call.station.servers for call in first])
         self.closed = self.owner < self.users.open
         self.population = np.array([*self.users.counts, 1.0])
         self.forked = np.array([call.forked for call in first], bool)

@@ -6,13 +6,24 @@ import math
 
 from qdsl import ir
 from qdsl.analytic.closed.approximate.streams import State, Streams
-from qdsl.analytic.parts import Station
+from qdsl.analytic.features import Feature
+from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.stations.traffic import Traffic
 from qdsl.ir import moments
 
 
+def is_dealt_in_turn(call: Call) -> bool:
+    balanced = Feature.BALANCE in call.station.features and call.station.node.balance == "round_robin"
+    return balanced and isinstance(call.step, ir.Visit) and call.step.member is None
+
+
 def traffic_at(streams: Streams, station: Station, state: State) -> Traffic:
-    """A station's arrivals. They count as Poisson, but for what an open source's own gaps contribute."""
+    """A station's arrivals as Poisson ones. `spacing` accounts for their gaps, in what a job finds."""
+    return Traffic(station, streams.call_rates(station, state))
+
+
+def spaced_traffic_at(streams: Streams, station: Station, state: State) -> Traffic:
+    """The same, with the variability of open sources and of turns, for a model that asks not what jobs find."""
     rates = streams.call_rates(station, state)
     sources: dict[str, tuple[ir.Interarrival, float]] = {}
     for call, rate in zip(station.calls, rates, strict=True):
@@ -24,15 +35,17 @@ def traffic_at(streams: Streams, station: Station, state: State) -> Traffic:
         if rate:
             kept = min(1.0, rate * moments.mean(source.time))
             scv += rate / sum(rates) * kept * (min(moments.scv(source.time), 1e3) - 1)
-    return Traffic(station, rates, scv)
+    if in_turn := sum(
+        rate for call, rate in zip(station.calls, rates, strict=True) if is_dealt_in_turn(call)
+    ):
+        scv -= in_turn / sum(rates) * (1 - 1 / (station.node.members or 1))
+    return Traffic(station, rates, max(scv, 0.0))
 
 
 def residual_factor(streams: Streams, station: Station, state: State) -> float:
     """The wait at an open FCFS node with this traffic, over what residual times alone would make it."""
     traffic = traffic_at(streams, station, state)
-    if (station.servers == 1 and traffic.scv == 1) or not traffic.work or traffic.service_scv == math.inf:
-        return 1.0
-    if station.memoryless and traffic.scv == 1:
+    if station.servers == 1 or station.memoryless or not traffic.work or traffic.service_scv == math.inf:
         return 1.0
     from qdsl.analytic.stations.erlang import erlang_c
     from qdsl.analytic.stations.fcfs import solve_fcfs
