@@ -59,7 +59,9 @@ def overloaded(
 ) -> OverloadError:
     """The error for a station at this load, or at least this one. `rates` are by call of the model."""
     model = structure.model
-    if load > 1e6:
+    if any(call.mean == math.inf and rates[call.index] for call in station.calls):
+        return OverloadError(f"{station.label} is overloaded: the mean of its service time is infinite")
+    if load > 1e6 and Feature.LOAD_DEPENDENT in station.features:
         return OverloadError(
             f"{station.label} is overloaded: its speed falls towards 0 as jobs pile up, so a long queue "
             "never clears\n  limit the jobs at it, with a `queue` or a pool"

@@ -9,6 +9,7 @@ from qdsl import ir
 from qdsl.analytic.assembly import assemble, bottlenecks
 from qdsl.analytic.features import ONLY_SIMULATED
 from qdsl.analytic.headroom import plain_capacities
+from qdsl.analytic.heavy_work import heavy_work_reason, lost_response_reason
 from qdsl.analytic.lockstep import lockstep_reason
 from qdsl.analytic.method import Method, Request
 from qdsl.analytic.methods import METHODS
@@ -35,6 +36,8 @@ def solve(
     walk = Walk(structure, solution.outcomes, solution.join)
     metrics = assemble(structure, solution, walk)
     metrics.update(solution.metrics)
+    if reason := lost_response_reason(structure, metrics):
+        raise refusal(model, reason)
     if tails:
         metrics.update(plain_capacities(structure))
     if are_wanted(structure, request):
@@ -77,7 +80,7 @@ def unsolvable(structure: Structure) -> str | None:
     for feature in ONLY_SIMULATED:
         if feature in structure.features:
             return f"no analytic method handles {feature.value} ({structure.features[feature]})"
-    reason = lockstep_reason(structure.chains, structure.stations)
+    reason = lockstep_reason(structure.chains, structure.stations) or heavy_work_reason(structure)
     return reason and f"no analytic method fits this model: {reason}"
 
 

@@ -11,6 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdsl.ir.algebra import cases, constants
 from qdsl.ir.arithmetic import Floats, apply
@@ -108,12 +109,35 @@ def coarser(fine: Grid, size: int) -> Grid:
     """At most about `size` points with the same mean, closest together where the chance is."""
     if len(fine.points) <= size:
         return fine
+    group = _groups(fine, size)
+    chances, sums = np.bincount(group, fine.chances), np.bincount(group, fine.chances * fine.points)
+    used = chances > 0
+    return Grid(sums[used] / chances[used], np.asarray(chances[used], dtype=np.float64))
+
+
+def paired(fine: Grid, size: int) -> Grid:
+    """As `coarser`, but keeping three moments: each group of neighbours becomes Gauss's two points."""
+    if len(fine.points) <= size:
+        return fine
+    groups, pairs = _groups(fine, size // 2), []
+    for group in np.unique(groups):
+        points, chances = fine.points[groups == group], fine.chances[groups == group]
+        mean = np.average(points, weights=chances)
+        second, third = (np.average((points - mean) ** order, weights=chances) for order in (2, 3))
+        if not second > (1e-9 * mean) ** 2:
+            pairs.append((chances.sum(), Grid(np.array([mean]), np.ones(1))))
+            continue
+        # The two offsets from the mean have the product -second.
+        far = third / second / 2 + np.copysign(np.sqrt((third / second / 2) ** 2 + second), third)
+        two = np.clip(mean + np.array([far, -second / far]), points[0], points[-1])
+        pairs.append((chances.sum(), Grid(two, np.array([second, far**2]) / (second + far**2))))
+    return _joined(pairs)
+
+
+def _groups(fine: Grid, size: int) -> NDArray[np.intp]:
     below = np.cumsum(fine.chances) - fine.chances / 2
     above = np.cumsum(fine.chances[::-1])[::-1] - fine.chances / 2
     # Half of the points go by rank and half by log-odds, which reaches into the tails.
     log_odds = np.log(below / above)
     position = below + (log_odds - log_odds[0]) / (log_odds[-1] - log_odds[0])
-    group = (position * size / 2).astype(np.intp)
-    chances, sums = np.bincount(group, fine.chances), np.bincount(group, fine.chances * fine.points)
-    used = chances > 0
-    return Grid(sums[used] / chances[used], np.asarray(chances[used], dtype=np.float64))
+    return np.asarray(position * size / 2).astype(np.intp)

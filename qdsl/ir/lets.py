@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qdsl.ir import algebra
-from qdsl.ir.grids import Grid, coarser, grid
+from qdsl.ir.grids import Grid, grid, paired
 from qdsl.ir.model import Model
 from qdsl.ir.steps import (
     Choose,
@@ -278,13 +278,13 @@ def _thresholds(slot: int, steps: Steps) -> list[float]:
 
 
 def _slices(whole: Grid, thresholds: list[float]) -> dict[float, float]:
-    """A few dozen outcomes that keep the mean on each side of every threshold."""
+    """A few dozen outcomes that keep three moments on each side of every threshold."""
     sides = np.searchsorted(sorted(thresholds), whole.points, "left")
     sides += np.searchsorted(sorted(thresholds), whole.points, "right")
     outcomes: dict[float, float] = {}
     for side in np.unique(sides):
         chances = whole.chances[sides == side]
         size = max(4, math.ceil(_SLICES / math.sqrt(1 + len(thresholds))))
-        points, shares = coarser(Grid(whole.points[sides == side], chances / chances.sum()), size)
+        points, shares = paired(Grid(whole.points[sides == side], chances / chances.sum()), size)
         outcomes.update(zip(points.tolist(), (shares * chances.sum()).tolist(), strict=True))
     return outcomes

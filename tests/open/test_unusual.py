@@ -121,3 +121,31 @@ def test_fixed_times_are_not_solved_near_the_capacity_of_exponential_ones():
       class wide { share = 50%; visit a for fixed(0.5) using 4 } }"""
     with pytest.raises(qdsl.NoMethodError, match="known only roughly"):
         qdsl.parse(text).solve()
+
+
+@pytest.mark.parametrize(
+    ("node", "source"),
+    [
+        ("a", "users = 50; think = 100"),
+        ("a { queue = 5 }", "arrivals = 0.5"),
+        ("a[4] { balance = shortest_queue }", "arrivals = 2"),
+    ],
+)
+def test_two_moments_cannot_tell_a_finite_wait_behind_a_heavy_tail(node, source):
+    with pytest.raises(qdsl.NoMethodError, match="heavy"):
+        qdsl.parse(f"node {node}\nworkload w {{ {source}; visit a for pareto(1, 1.7) }}").solve()
+
+
+def test_a_speed_near_0_can_make_the_mean_service_infinite():
+    node = "node a { speed = uniform(0, 2) }\n"
+    with pytest.raises(qdsl.OverloadError, match="infinite"):
+        qdsl.parse(node + "workload w { arrivals = 0.1; visit a for 1 }").solve()
+    with pytest.raises(qdsl.NoMethodError, match="infinite"):
+        qdsl.parse(node + "workload w { users = 2; think = 1; visit a for 1 }").solve()
+
+
+def test_slices_of_a_per_job_value_keep_its_second_moment():
+    # Pollaczek-Khinchine, with E[x^2] = 26 for all the jobs together.
+    steps = "let x = lognormal(1, 5); if x > 1 { visit a for x } else { visit a for x }"
+    result = qdsl.parse(f"node a\nworkload w {{ arrivals = 0.5; {steps} }}").solve()
+    assert result["w.wait"] == pytest.approx(0.5 * 26 / (2 * 0.5), rel=1e-3)
