@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -27,6 +28,7 @@ class Forecast:
     def __init__(self) -> None:
         self._since: tuple[float, float] | None = None
         self._worth_telling = _LONG_WAIT
+        self._pace = math.inf
 
     def hear(self, now: float, fraction: float | None) -> str:
         if fraction is None or self._since is None or fraction < self._since[1]:
@@ -35,7 +37,9 @@ class Forecast:
         seconds, gained = now - self._since[0], fraction - self._since[1]
         if seconds < _PACED_OVER or gained == 0:
             return ""
-        self._since, left = (now, fraction), (1 - fraction) * seconds / gained
+        # The better of two spells counts, since one may hold the setting up of a large model.
+        self._since, before, self._pace = (now, fraction), self._pace, gained / seconds
+        left = (1 - fraction) / max(before, self._pace)
         if left < self._worth_telling:
             return ""
         self._worth_telling = 3 * left

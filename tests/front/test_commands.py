@@ -180,6 +180,8 @@ def test_a_long_wait_is_foretold_once_and_a_short_one_never():
     assert len(said) == 1
     assert "about 20 min" in said[0]
     assert not any(quick.hear(second, second / 60) for second in range(60))
+    late_start = Forecast()
+    assert not any(late_start.hear(*report) for report in [(0, 0), (8, 1e-5), (14, 0.3), (20, 0.6)])
 
 
 def test_a_hint_with_no_room_beside_its_carets_goes_under_them():
