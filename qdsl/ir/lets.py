@@ -7,15 +7,12 @@ an `if`, its range is cut into slices, and the result is no longer exact.
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from qdsl.ir import algebra
-from qdsl.ir.grids import Grid, grid, paired
 from qdsl.ir.model import Model
+from qdsl.ir.slices import slices
 from qdsl.ir.steps import (
     Choose,
     Fork,
@@ -38,7 +35,6 @@ from qdsl.ir.values import ONE, ZERO, Const, JobValue, Operation, Pick, Value, i
 _MOST_STEPS = 5_000
 _SLICES = 32
 _FEW_MEMBERS = 16
-_COMPARISONS = ("<", "<=", ">", ">=")
 
 
 class Plain(NamedTuple):
@@ -108,7 +104,8 @@ class _Rewriter:
                 self.shares_draws = True
                 return self.block(scope, {**bound, let.slot: _Shared(value)})
             self.exact = False
-            outcomes = _slices(grid(value), _thresholds(let.slot, scope))
+            known = {slot: each.value for slot, each in bound.items() if isinstance(each, Const)}
+            outcomes = slices(let.slot, value, scope, known, _SLICES)
         return self._cases(let, outcomes, scope, bound)
 
     def _pick(self, let: Let, pick: Pick, scope: Steps, bound: _Bindings, uses: list[_Use]) -> Steps:
@@ -262,29 +259,3 @@ def _scope(let: Let, following: Steps) -> Steps:
         ):
             slots, end = slots | pending, position
     return following[:end]
-
-
-def _thresholds(slot: int, steps: Steps) -> list[float]:
-    """The constants with which a `let` is compared."""
-    return [
-        other.value
-        for step in walk(steps)
-        for value in step_values(step)
-        for part in parts(value)
-        if isinstance(part, Operation) and part.operator in _COMPARISONS
-        for own, other in (part.operands, part.operands[::-1])
-        if isinstance(own, JobValue) and own.slot == slot and isinstance(other, Const)
-    ]
-
-
-def _slices(whole: Grid, thresholds: list[float]) -> dict[float, float]:
-    """A few dozen outcomes that keep three moments on each side of every threshold."""
-    sides = np.searchsorted(sorted(thresholds), whole.points, "left")
-    sides += np.searchsorted(sorted(thresholds), whole.points, "right")
-    outcomes: dict[float, float] = {}
-    for side in np.unique(sides):
-        chances = whole.chances[sides == side]
-        size = max(4, math.ceil(_SLICES / math.sqrt(1 + len(thresholds))))
-        points, shares = paired(Grid(whole.points[sides == side], chances / chances.sum()), size)
-        outcomes.update(zip(points.tolist(), (shares * chances.sum()).tolist(), strict=True))
-    return outcomes

@@ -149,3 +149,10 @@ def test_slices_of_a_per_job_value_keep_its_second_moment():
     steps = "let x = lognormal(1, 5); if x > 1 { visit a for x } else { visit a for x }"
     result = qdsl.parse(f"node a\nworkload w {{ arrivals = 0.5; {steps} }}").solve()
     assert result["w.wait"] == pytest.approx(0.5 * 26 / (2 * 0.5), rel=1e-3)
+
+
+@pytest.mark.parametrize("test", ["if x / 100 > 0.97", "let y = 100 - x; if y < 3"])
+def test_slices_are_cut_where_any_test_changes(test):
+    steps = f"let x = uniform(0, 100); {test} {{ visit a for 20 }} else {{ wait x }}"
+    result = qdsl.parse(f"node a\nworkload w {{ arrivals = 1; {steps} }}").solve()
+    assert result["a.utilization"] == pytest.approx(0.03 * 20, rel=0.01)
