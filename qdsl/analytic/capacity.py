@@ -126,6 +126,9 @@ def _sheds_at_the_door(structure: Structure) -> bool:
     unlike = {Feature.PRIORITY, Feature.LOAD_DEPENDENT, Feature.USING, Feature.FORK}
     if others or not door.features.isdisjoint(unlike) or door.copies < (door.resource.members or 1):
         return False
+    # A node inside a pool may be fastest before the pool is full.
+    if door.is_pool and Feature.LOAD_DEPENDENT in structure.features:
+        return False
     # A place that comes free goes to the next arrival, and only Poisson streams win it by their rates.
     if Feature.RENEWAL in structure.features and len(structure.model.workloads) > 1:
         return False

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.limits import Limit, offered_work, work_limit
+from qdsl.analytic.lockstep import holders_keep_step
 from qdsl.analytic.method import served
 from qdsl.analytic.parts import Station
 from qdsl.analytic.structure import Structure, open_rate
@@ -177,7 +178,7 @@ def _pool_room(
     if scale >= ceiling:
         return Headroom(math.inf)
     _, exact, pool = fullest(scale)
-    return Headroom(scale, exact, pool)
+    return Headroom(scale, exact and not (pool and holders_keep_step(pool)), pool)
 
 
 def _reaching_one(load: Callable[[float], float], ceiling: float) -> float:

@@ -45,6 +45,20 @@ def chains_on_a_grid(chains: Sequence[Chain], stations: Sequence[Station]) -> It
             yield from (call.chain for call in station.calls)
 
 
+def holders_keep_step(pool: Station) -> bool:
+    """A pool that is always full is a closed model too: with no continuous time inside, one on a grid."""
+    holds = {id(call.step) for call in pool.calls}
+    inside = [
+        call
+        for chain in {each.chain for each in pool.calls}
+        for call in chain.calls
+        if any(id(step) in holds for step in call.within)
+    ]
+    steps = (step for call in pool.calls for step in ir.steps.walk((call.step,)))
+    times = [*(step.time for step in steps if isinstance(step, ir.Wait)), *(call.time for call in inside)]
+    return any(call.station.servers < pool.servers for call in inside) and not any(map(_is_continuous, times))
+
+
 def _cycles(chains: Sequence[Chain]) -> dict[str, list[Chain]]:
     """The classes that the users of each closed workload can draw."""
     cycles: dict[str, list[Chain]] = {}

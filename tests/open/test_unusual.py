@@ -156,3 +156,18 @@ def test_slices_are_cut_where_any_test_changes(test):
     steps = f"let x = uniform(0, 100); {test} {{ visit a for 20 }} else {{ wait x }}"
     result = qdsl.parse(f"node a\nworkload w {{ arrivals = 1; {steps} }}").solve()
     assert result["a.utilization"] == pytest.approx(0.03 * 20, rel=0.01)
+
+
+def test_the_holders_of_a_full_pool_can_keep_step():
+    # Two holders who start together share the node for 2 and wait for 1. Product form would say 0.8.
+    text = (
+        "pool p { size = 2 }\nworkload w { arrivals = 0.3; hold p { visit a for fixed(1); wait fixed(1) } }"
+    )
+    assert qdsl.parse(SHARED + text).capacity().metrics["w.capacity"].kind == "approximate"
+
+
+def test_a_node_inside_a_pool_may_be_fastest_before_the_pool_is_full():
+    # Erlang's chain on 0, 1, 2 jobs completes (r + r^2) / (1 + r + 4 r^2): 1/3 at r = 1, and 1/4 when full.
+    text = "node a { speed = table(jobs, 1, 0.25) }\npool p { size = 2; queue = 0 }\n"
+    model = qdsl.parse(text + "workload w { arrivals = 0.3; hold p { visit a for 1 } }")
+    assert model.capacity(precision=0.04)["w.capacity"] == pytest.approx(1 / 3, rel=0.1)
