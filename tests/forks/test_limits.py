@@ -57,7 +57,11 @@ def test_a_branch_that_is_cancelled_in_time_is_no_overload():
         ("node leaf[3] { queue = 2 }", "fork leaf for 1", "may be lost"),
         ("node leaf[3]", "let size = exponential(1); fork leaf for size", "share the per-job value 'size'"),
         ("node leaf[3]", "fork leaf for pareto(1, 1.5)", "infinite variance"),
-        ("node a", "parallel join 1 { branch { visit a for 1 } branch { visit a for 2 } }", "one queue"),
+        (
+            "node a",
+            "parallel join 1 { branch { visit a for 1 times 2 } branch { visit a for 2 } }",
+            "one queue",
+        ),
         ("pool p { size = 2 }", "parallel join 1 { branch { hold p { wait 1 } } branch { wait 1 } }", "hold"),
     ],
 )

@@ -115,6 +115,17 @@ def mean_cut(duration: Duration, limit: Duration | None) -> float:
     return float(integrate(lambda times: duration.function(times) * limit.function(times), knots).sum())
 
 
+def shunning(wait: Duration, service: Duration, limit: Duration) -> float:
+    """1 - E[W B] / (E[W] E[B]), where B is the service that a limit leaves after the wait W."""
+    if not (wait.mean and service.mean):
+        return 0.0
+    waits, chances = _few_atoms(wait, 60)
+    ages, weights = _few_atoms(residual(service), 60)
+    work = tabulate(limit.function, limit.knots).function(waits[:, np.newaxis] + ages) @ weights
+    apart = float(chances @ waits * (chances @ work))
+    return max(0.0, 1 - float(chances @ (waits * work)) / apart) if apart else 0.0
+
+
 def residual(duration: Duration) -> Duration:
     """What is left of a duration at a random instant within it."""
     beyond = np.append(np.cumsum(duration.areas[::-1])[::-1], 0.0) / duration.mean

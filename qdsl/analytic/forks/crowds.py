@@ -10,14 +10,13 @@ from typing import NamedTuple
 from qdsl import ir
 from qdsl.analytic.forks.combine import mix
 from qdsl.analytic.forks.durations import Duration, duration_of
+from qdsl.analytic.forks.rivals import SHARING, branch_of
 from qdsl.analytic.forks.station import ForkStation, fork_station
 from qdsl.analytic.forks.task import Tasks, tasks_of
 from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.stations.erlang import erlang_c
 from qdsl.analytic.structure import Structure
 
-# Disciplines under which a long visit is delayed longer than a short one.
-SHARING = ("ps", "rr", "lcfs")
 _MOST_SHAPES = 8
 
 
@@ -25,7 +24,8 @@ class Cut(NamedTuple):
     """What cancelling leaves of a call.
 
     `started` and `done` are chances. `work` and `square` are shares of the service time's first two
-    moments, and `waited` is the share of the wait that is sat out.
+    moments, and `waited` is the share of the wait that is sat out. `shunning` is how much shorter than
+    average the waits are behind which a task's work is done, were the members' queues independent.
     """
 
     started: float = 1.0
@@ -33,6 +33,15 @@ class Cut(NamedTuple):
     work: float = 1.0
     square: float = 1.0
     waited: float = 1.0
+    shunning: float = 0.0
+
+
+class Causes(NamedTuple):
+    """Work that forks bring to all members alike, that differs between their tasks, and that of visits."""
+
+    common: float
+    tasks_apart: float
+    others: float
 
 
 class Crowd:
@@ -54,8 +63,15 @@ class Crowd:
 
     @property
     def delayed(self) -> float:
-        servers = max(1, round(self.station.servers))
-        return erlang_c(servers, min(self.load, 0.999) * servers)
+        return self.delayed_at(self.station.servers)
+
+    def delayed_at(self, servers: float) -> float:
+        """Erlang's chance of waiting at this load, with a number of servers that need not be whole."""
+        if servers == math.inf:
+            return 0.0
+        whole, part = divmod(max(servers, 1.0), 1)
+        fewer, more = (erlang_c(int(each), min(self.load, 0.999) * each) for each in (whole, whole + 1))
+        return float(fewer ** (1 - part) * more**part)
 
     @cached_property
     def service(self) -> Duration:
@@ -71,6 +87,41 @@ class Crowd:
         """The part of the waiting here that these calls cause."""
         whole = sum(self.squares.values())
         return sum(self.squares[call] for call in calls) / whole if 0 < whole < math.inf else 1.0
+
+    @cached_property
+    def causes(self) -> Causes:
+        """The second moments of the work, and so the wait, split by how alike the members get it."""
+        common = tasks_apart = others = 0.0
+        for call, square in self.squares.items():
+            if not isinstance(call.step, ir.Fork):
+                others += square
+            elif square:
+                tasks = tasks_for(call)
+                variance = max(0.0, square - self.work[call] ** 2 / self.rates[call])
+                # Tasks that one finish cancels end together: all of them at `join 1`.
+                apart = variance * (1 - 1 / tasks.join if tasks.cancels else 1.0)
+                common, tasks_apart = common + square - apart, tasks_apart + apart
+        return Causes(common, tasks_apart, others)
+
+    @cached_property
+    def drift(self) -> float:
+        """How far the members drift apart, as a share of how far they would without cancelling.
+
+        A queue's mean work V obeys E[V] = rate (E[V B] + E[B^2] / 2), where an arrival brings B. A task
+        brings less to a long queue, where it is cancelled sooner, and that lowers E[V B].
+        """
+        spare = 1 - min(self.load, 0.999)
+        shunned = sum(self.work[call] * cut.shunning for call, cut in self._cuts.items())
+        return spare / (spare + shunned / self.station.servers)
+
+    @property
+    def pulled_together(self) -> float:
+        """The share of the wait that cancelling leaves. It cannot even out the group's total work."""
+        common, tasks_apart, others = self.causes
+        if self.drift == 1 or not 0 < (whole := common + tasks_apart + others) < math.inf:
+            return 1.0
+        members = self.station.node.members or 1
+        return 1 - (1 - self.drift) * (1 - 1 / members) * (tasks_apart + others) / whole
 
 
 class Crowds:
@@ -121,10 +172,3 @@ def own_station(station: Station) -> ForkStation | None:
 
 def cancels(step: ir.Step) -> bool:
     return isinstance(step, ir.Parallel) and not step.keep and step.join < len(step.branches)
-
-
-def branch_of(call: Call, step: ir.Parallel) -> int:
-    """Which branch of a step around it holds a call."""
-    path = (*call.within, call.step)
-    inner = path[[outer is step for outer in path].index(True) + 1]
-    return next(index for index, branch in enumerate(step.branches) if any(inner is own for own in branch))

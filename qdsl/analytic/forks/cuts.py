@@ -9,12 +9,14 @@ from __future__ import annotations
 import math
 
 from qdsl import ir
-from qdsl.analytic.forks.combine import cut, kth_of, kth_of_copies, left_after, mean_cut
-from qdsl.analytic.forks.crowds import SHARING, Cut, cancels, own_station, tasks_for
+from qdsl.analytic.forks.combine import cut, kth_of_copies, left_after, mean_cut, shunning
+from qdsl.analytic.forks.crowds import Cut, cancels, own_station, tasks_for
 from qdsl.analytic.forks.durations import Duration
 from qdsl.analytic.forks.joins import fork_tie
+from qdsl.analytic.forks.rivals import SHARING, first_always_wins, slowed_alike
 from qdsl.analytic.forks.timing import Timing
 from qdsl.analytic.parts import Call
+from qdsl.ir import moments
 from qdsl.ir.flows import block_runs
 from qdsl.ir.steps import blocks, walk
 from qdsl.ir.values import ONE
@@ -52,11 +54,28 @@ def _cut_block(timing: Timing, steps: ir.Steps, limit: Duration | None, cuts: di
 
 
 def _cut_branches(timing: Timing, step: ir.Parallel, outer: Duration | None, cuts: dict[Call, Cut]) -> None:
-    times = [timing.block(branch) for branch in step.branches] if cancels(step) else []
-    for index, branch in enumerate(step.branches):
-        if any(timing.structure.calls_of(inner) for inner in walk(branch)):
-            limit = cut(kth_of(times[:index] + times[index + 1 :], step.join), outer) if times else outer
-            _cut_block(timing, branch, limit, cuts)
+    structure = timing.structure
+    if cancels(step) and outer is None and slowed_alike(structure, step):
+        timing = timing.quiet  # one pace for all leaves the race as it is without load
+    limits = timing.limits(step) if cancels(step) else [None] * len(step.branches)
+    if decided := first_always_wins(structure, step):
+        limits = [None] + [timing.block(step.branches[0])] * (len(limits) - 1)
+    for index, (branch, limit) in enumerate(zip(step.branches, limits, strict=True)):
+        if calls := [call for inner in walk(branch) for call in structure.calls_of(inner)]:
+            _cut_block(timing, branch, cut(limit, outer) if limit else outer, cuts)
+            if decided:
+                found = cuts.get(calls[0], Cut())
+                cuts[calls[0]] = (
+                    Cut(0.0, 0.0, 0.0, 0.0, _late_share(timing, branch, limit)) if index else found
+                )
+
+
+def _late_share(timing: Timing, branch: ir.Steps, winner: Duration | None) -> float:
+    """The share of its wait that a branch sits out behind the winner, if it arrives in time."""
+    [call] = timing.structure.calls_of(branch[-1])
+    wait = timing.wait(call).mean
+    behind = left_after(winner, timing.block(branch[:-1])).mean if winner else 0.0
+    return (behind / wait if wait > behind else 1.0) / moments.mean_count(getattr(call.step, "times", ONE))
 
 
 def _cut_loop(timing: Timing, step: ir.Step, limit: Duration, cuts: dict[Call, Cut]) -> None:
@@ -106,7 +125,10 @@ def _task_cut(timing: Timing, call: Call, outer: Duration | None) -> Cut:
     if crowd and not own_station(station):
         limit = kth_of_copies(timing.sojourn(call), tasks.members - 1, tasks.join)
         found = blend(_visit_cut(timing, call, limit), found, fork_tie(crowd, call))._replace(
-            done=tasks.share
+            done=tasks.share,
+            shunning=0.0
+            if station.discipline in SHARING
+            else shunning(timing.wait(call), timing.service(call), limit),
         )
         found = found._replace(work=tasks.share) if call.exponential else found
     if outer:
@@ -120,4 +142,5 @@ def _task_cut(timing: Timing, call: Call, outer: Duration | None) -> Cut:
 
 
 def _both(first: Cut, second: Cut) -> Cut:
-    return Cut(*(one * other for one, other in zip(first, second, strict=True)))
+    both = Cut(*(one * other for one, other in zip(first, second, strict=True)))
+    return both._replace(shunning=first.shunning)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from qdsl import ir
 from qdsl.analytic.forks.combine import add, kth_of_copies, mix, stretched
-from qdsl.analytic.forks.crowds import SHARING, Crowd, own_station, tasks_for
+from qdsl.analytic.forks.crowds import Crowd, own_station, tasks_for
 from qdsl.analytic.forks.durations import Duration
+from qdsl.analytic.forks.rivals import SHARING
 from qdsl.analytic.forks.station import ForkStation, independence
 from qdsl.analytic.parts import Call
 
@@ -48,18 +49,22 @@ def fork_duration(timing: Timing, step: ir.Fork, calls: Sequence[Call]) -> Durat
         together = stretched(quiet, wait.chance, wait.mean * quiet.mean / (tasks.service.mean or work))
     else:
         together = add(quiet, wait)
-    tie = sum(call.share * fork_tie(timing.crowds.at(call.station), call) for call in calls) / tasks.members
+    tie = (
+        sum(call.share * _pulled_tie(timing.crowds.at(call.station), call) for call in calls) / tasks.members
+    )
     return mix([(1 - tie, apart), (tie, together)]).approximate()
 
 
 def fork_tie(crowd: Crowd, call: Call) -> float:
     """How far the members' waits move as one: only forks make them do so."""
-    forks = [other for other in call.station.calls if isinstance(other.step, ir.Fork)]
-    scv = max(0.0, call.second / call.mean**2 - 1) if call.mean else 0.0
-    tasks, load = tasks_for(call), min(crowd.load, 0.99)
-    if tasks.cancels:
-        # Cancelling pulls the members together, wholly so at `join 1`.
-        return crowd.share(forks) * (
-            1 - independence(tasks, load, tasks.running.scv) * (tasks.share - 1 / tasks.members)
-        )
-    return crowd.share(forks) * (1 - independence(tasks, load, scv / max(crowd.arrival_scv, 1e-3)))
+    common, tasks_apart, others = crowd.causes
+    if not common or not math.isfinite(whole := common + tasks_apart + others):
+        return 0.0
+    # The waits are those of all the work here, whichever fork meets them.
+    scv = tasks_apart / common / max(crowd.arrival_scv, 1e-3)
+    return (1 - others / whole) * (1 - independence(tasks_for(call), min(crowd.load, 0.99), scv))
+
+
+def _pulled_tie(crowd: Crowd, call: Call) -> float:
+    """Cancelling shrinks the differences between the members' waits more than it does their mean."""
+    return 1 - (1 - fork_tie(crowd, call)) * crowd.drift / crowd.pulled_together

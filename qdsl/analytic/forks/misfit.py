@@ -7,6 +7,7 @@ from collections import Counter
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
+from qdsl.analytic.forks.rivals import first_always_wins, parting
 from qdsl.analytic.parts import Call
 from qdsl.analytic.structure import Structure
 from qdsl.ir.bounds import tail_index
@@ -30,13 +31,15 @@ def fork_misfit(structure: Structure) -> str | None:
                 return f"it cannot afford more than {_MOST_BRANCHES} branches in one step ({place})"
     if joins > _MOST_JOINS:
         return f"it cannot afford more than {_MOST_JOINS} fork and parallel steps"
-    return next(filter(None, (_call_misfit(call) for call in structure.calls if call.forked)), None)
+    return next(
+        filter(None, (_call_misfit(structure, call) for call in structure.calls if call.forked)), None
+    )
 
 
-def _call_misfit(call: Call) -> str | None:
+def _call_misfit(structure: Structure, call: Call) -> str | None:
     station = call.station
-    if station.sheds:
-        return f"it cannot handle tasks or branches that may be lost ({station.label})"
+    if station.sheds and not _is_lost_with_its_job(call):
+        return f"it cannot handle tasks, rival branches or siblings that may be lost ({station.label})"
     if station.is_pool:
         return (
             f"it cannot handle a hold that may be cancelled ({station.label})" if call.cancellable else None
@@ -49,19 +52,37 @@ def _call_misfit(call: Call) -> str | None:
     }:
         feature = min(station.features - {Feature.FORK}, key=list(Feature).index)
         return f"it cannot handle cancelling at a node with {feature.value} ({station.label})"
+    if Feature.USING in station.features and any(parting(call, other) for other in station.calls):
+        return f"it cannot handle branches of one job that meet at a node with `using` ({station.label})"
     if station.servers == math.inf:
         return None
-    if station.copies == 1 and station.servers == 1 and station.discipline != "ps" and _races_itself(call):
+    if (
+        station.copies == 1
+        and station.servers == 1
+        and station.discipline != "ps"
+        and _races_itself(structure, call)
+    ):
         return f"it cannot handle branches that cancel each other in one queue ({station.label})"
     if any(other.second == math.inf and not _is_trimmed(other) for other in station.calls):
         return f"it cannot handle a fork that queues behind times of infinite variance ({station.label})"
     return None
 
 
-def _races_itself(call: Call) -> bool:
+def _is_lost_with_its_job(call: Call) -> bool:
+    """It is a visit that every join around it needs, and that meets no other branch of its job."""
+    needed = all(step.join == len(step.branches) for step in call.within if isinstance(step, ir.Parallel))
+    alone = not any(parting(call, other) for other in call.station.calls)
+    return isinstance(call.step, ir.Visit) and needed and alone
+
+
+def _races_itself(structure: Structure, call: Call) -> bool:
     """Two branches start at one server, so the order in which they queue decides the race."""
     race = call.within[-1] if call.within else None
-    if not isinstance(race, ir.Parallel) or not call.in_cancelled_branch:
+    if (
+        not isinstance(race, ir.Parallel)
+        or not call.in_cancelled_branch
+        or first_always_wins(structure, race)
+    ):
         return False
     starts = [branch[0] for branch in race.branches if branch]
     return sum(other.step is start for other in call.station.calls for start in starts) > 1

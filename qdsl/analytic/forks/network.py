@@ -14,15 +14,18 @@ import numpy as np
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
-from qdsl.analytic.forks.crowds import SHARING, Crowd, Crowds, Cut, own_station, tasks_for
+from qdsl.analytic.forks.crowds import Crowd, Crowds, Cut, own_station, tasks_for
 from qdsl.analytic.forks.cuts import blend, find_cuts
 from qdsl.analytic.forks.durations import duration_of
 from qdsl.analytic.forks.joins import own_response
+from qdsl.analytic.forks.losses import losses_only
+from qdsl.analytic.forks.rivals import SHARING
 from qdsl.analytic.forks.siblings import sibling_waits
 from qdsl.analytic.forks.station import ForkStation
 from qdsl.analytic.forks.task import Tasks
 from qdsl.analytic.forks.timing import Timing
 from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.open.network import StationModel
 from qdsl.analytic.overload import FULL
 from qdsl.analytic.parts import Call
 from qdsl.analytic.passage import Passage, Walk, delay
@@ -40,11 +43,13 @@ _SAME_CUTS = 1.5e-3
 # A round costs some milliseconds for each forked call.
 _FEWEST_ROUNDS = 20
 _BUDGET = 600
+# A wait that an iteration has driven this far is running away, and its square would soon overflow.
+_ENDLESS = 1e60
 
 
 class Forks:
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
+    def __init__(self, structure: Structure, plain_model: StationModel = solve_station) -> None:
+        self.structure, self._plain_model = structure, plain_model
         self.crowds = Crowds(structure)
         self.crowds.cuts = find_cuts(Timing(self.crowds, None))
         self._exact: dict[Call, bool] = {}
@@ -74,14 +79,14 @@ class Forks:
         if own := own_station(station):
             return self._own_group(own, traffic)
         crowd = self.crowds.record(station, traffic.rates, traffic.scv)
-        if not any(call.forked for call in station.calls):
-            return solve_station(traffic)
+        if Feature.USING in station.features or not any(call.forked for call in station.calls):
+            return self._plain_model(traffic)
         if station.servers == math.inf and Feature.LOAD_DEPENDENT not in station.features:
             return [
                 self._cut(call, served(0.0, call.mean, not call.in_cancelled_branch))
                 for call in station.calls
             ]
-        extras = sibling_waits(self.structure, crowd)
+        extras = [sum(extra) for extra in sibling_waits(self.structure, crowd)]
         cancelled = any(call.cancellable for call in station.calls)
         outcomes = self._net_outcomes(traffic, crowd)
         exact = not cancelled and not any(extras)
@@ -93,9 +98,9 @@ class Forks:
     def join(self, step: ir.Fork | ir.Parallel, walk: Walk) -> Passage:
         calls = self.structure.calls_of(step)
         if isinstance(step, ir.Parallel):
-            for branch in step.branches:
-                walk.block(branch)
-        elif calls and (own := own_station(calls[0].station)) and calls[0] in self._exact:
+            fate = losses_only(step, walk)
+            return fate.then(self._timed(step, walk)) if fate.done else fate
+        if calls and (own := own_station(calls[0].station)) and calls[0] in self._exact:
             outcome = walk.outcomes[calls[0].index]
             response = own_response(own, self.crowds.at(calls[0].station), outcome.wait)
             return delay(response, self._exact[calls[0]])
@@ -142,6 +147,10 @@ class Forks:
         times = np.array([walk.outcomes[call.index][:2] for call in calls])
         if not np.isfinite(times).all():
             return delay(math.inf, False)
+        if times.max(initial=0.0) > _ENDLESS:
+            raise refusal(
+                self.structure.model, "the queue of tasks or branches at a node may grow without end"
+            )
         if not all(call.station.is_pool or call.station in self.crowds for call in calls):
             return delay(0.0, False)  # a first pass, before the stations have been solved
         last = self._joins.get(id(step))
@@ -182,21 +191,11 @@ class Forks:
         scale = HIGHEST_LOAD / crowd.load if loose and crowd.load > HIGHEST_LOAD else 1.0
         rates = [rate * cut.started * scale for rate, cut in zip(traffic.rates, cuts, strict=True)]
         outcomes = solve_station(traffic._replace(station=plain, rates=rates))
-        pulled = self._pulled_together(crowd)
+        pulled = crowd.pulled_together
         return [
             outcome if net is call and pulled == 1 else _uncut(call, net, outcome, pulled)
             for call, net, outcome in zip(station.calls, calls, outcomes, strict=True)
         ]
-
-    def _pulled_together(self, crowd: Crowd) -> float:
-        """The share of the wait that is left when cancelling keeps members from drifting apart."""
-        station, factor = crowd.station, 1.0
-        if station.discipline == "fcfs" and not own_station(station):
-            for call in station.calls:
-                if isinstance(call.step, ir.Fork) and (tasks := tasks_for(call)).cancels:
-                    drift = ForkStation(tasks).drift(min(crowd.load * crowd.share([call]), HIGHEST_LOAD))
-                    factor -= crowd.share([call]) * (1 - drift) * crowd.scv / (1 + crowd.scv)
-        return factor
 
     def _cut(self, call: Call, outcome: Outcome, load: float = 0.0) -> Outcome:
         if (cut := self.crowds.cuts.get(call)) is None or not call.cancellable:

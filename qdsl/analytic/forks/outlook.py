@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import combinations, starmap
 
 import numpy as np
 
 from qdsl import ir
 from qdsl.analytic.forks.combine import mix
-from qdsl.analytic.forks.crowds import SHARING, own_station, tasks_for
+from qdsl.analytic.forks.crowds import own_station, tasks_for
 from qdsl.analytic.forks.durations import Duration
 from qdsl.analytic.forks.limit import kept_share
 from qdsl.analytic.forks.network import Forks
-from qdsl.analytic.forks.siblings import parting
+from qdsl.analytic.forks.rivals import SHARING, first_always_wins, is_outrun, parting
 from qdsl.analytic.method import Request, Solution
 from qdsl.analytic.parts import Chain, Station
 from qdsl.analytic.passage import Walk
@@ -29,6 +30,7 @@ from qdsl.results import Metric
 _DOUBTFUL_LOAD = 0.98
 _DOUBTFUL_LOAD_IF_ERRATIC = 0.93
 _MOST_LOAD_OF_RIVALS = 0.2
+_MOST_MISSED_WAIT = 0.25
 _MOST_STEPS = 60
 
 
@@ -40,12 +42,38 @@ def check_races(forks: Forks) -> None:
             continue
         load = forks.crowds.at(station).load
         one_queue = station.copies == station.servers == 1 and station.discipline not in SHARING
-        if one_queue and load > _MOST_LOAD_OF_RIVALS and any(starmap(parting, combinations(calls, 2))):
+        races = filter(None, starmap(parting, combinations(calls, 2)))
+        undecided = any(not first_always_wins(forks.structure, race) for race in races)
+        if one_queue and load > _MOST_LOAD_OF_RIVALS and undecided:
             raise refusal(
                 forks.structure.model, f"branches that cancel each other queue together at {station.label}"
             )
         if load > _DOUBTFUL_LOAD_IF_ERRATIC:
             raise refusal(forks.structure.model, _may_be_overloaded(station, load))
+
+
+def check_kept(forks: Forks, rates: Sequence[float]) -> None:
+    """Refuse where users who do not wait for their kept work pile it up. `rates` are those of the chains.
+
+    MVA takes a user's earlier jobs as gone. Their load over the spare capacity is the wait that this misses.
+    """
+    for station in forks.structure.stations:
+        if station.is_pool or station.servers == math.inf:
+            continue
+        size = station.copies * station.servers
+        loads = {
+            call: rates[call.chain.index] * call.count * forks.work(call)[0] / size for call in station.calls
+        }
+        own = sum(
+            load / source.count
+            for call, load in loads.items()
+            if load and isinstance(source := call.chain.workload.source, ir.Users) and is_outrun(call)
+        )
+        if own and own > _MOST_MISSED_WAIT * (1 - sum(loads.values())):
+            raise refusal(
+                forks.structure.model,
+                f"kept branches that their users do not wait for pile up at {station.label}",
+            )
 
 
 def check_loads(forks: Forks) -> None:

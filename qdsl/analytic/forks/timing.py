@@ -12,12 +12,23 @@ from collections.abc import Sequence
 from functools import reduce
 
 from qdsl import ir
-from qdsl.analytic.forks.combine import add, gamma_like, kth_in_lockstep, kth_of, mix, queue_wait, stretched
-from qdsl.analytic.forks.crowds import SHARING, Crowds
+from qdsl.analytic.forks.combine import (
+    add,
+    gamma_like,
+    kth_in_lockstep,
+    kth_of,
+    mean_cut,
+    mix,
+    queue_wait,
+    stretched,
+)
+from qdsl.analytic.forks.crowds import Crowds
 from qdsl.analytic.forks.durations import INSTANT, Duration, duration_of
 from qdsl.analytic.forks.joins import fork_duration
+from qdsl.analytic.forks.rivals import SHARING, first_always_wins, in_one_line, slowed_alike
+from qdsl.analytic.forks.siblings import sibling_waits
 from qdsl.analytic.method import Outcome
-from qdsl.analytic.parts import Call
+from qdsl.analytic.parts import Call, Station
 from qdsl.ir import moments
 from qdsl.ir.flows import block_runs, fixed_point, flows
 from qdsl.ir.values import ONE
@@ -29,7 +40,8 @@ class Timing:
     def __init__(self, crowds: Crowds, outcomes: Sequence[Outcome] | None) -> None:
         self.crowds, self.structure, self.outcomes = crowds, crowds.structure, outcomes
         self._known: dict[int, Duration] = {}
-        self._quiet = self if outcomes is None else Timing(crowds, None)
+        self._waits: dict[tuple[Station, float, float], Duration] = {}
+        self.quiet = self if outcomes is None else Timing(crowds, None)
 
     def block(self, steps: ir.Steps) -> Duration:
         delays = [self._delay(step) for step in steps]
@@ -54,10 +66,10 @@ class Timing:
         if self.outcomes is None or call.station.servers == math.inf:
             return INSTANT
         outcome, crowd = self.outcomes[call.index], self.crowds.at(call.station)
-        chance = outcome.delayed or crowd.delayed
-        return queue_wait(
-            crowd.service, max(chance, min(0.5, outcome.wait / crowd.mean)), outcome.wait
-        ).approximate()
+        chance = max(outcome.delayed or crowd.delayed, min(0.5, outcome.wait / crowd.mean))
+        if (key := (call.station, chance, outcome.wait)) not in self._waits:
+            self._waits[key] = queue_wait(crowd.service, chance, outcome.wait).approximate()
+        return self._waits[key]
 
     def sojourn(self, call: Call) -> Duration:
         service, wait = self.service(call), self.wait(call)
@@ -96,6 +108,10 @@ class Timing:
                 return fork_duration(self, step, calls) if calls else INSTANT
         assert isinstance(step, ir.Parallel)
         branches = [self.block(branch) for branch in step.branches]
+        if first_always_wins(self.structure, step):
+            return branches[0].approximate()
+        if self.outcomes is not None and (rivals := slowed_alike(self.structure, step)):
+            return self._slowed_alike(step, rivals, self.outcomes)
         together = self._lockstep(step, branches)
         apart = kth_of(branches, step.join)
         return (
@@ -103,6 +119,39 @@ class Timing:
             if together
             else apart
         )
+
+    def _slowed_alike(
+        self, step: ir.Parallel, calls: Sequence[Call], outcomes: Sequence[Outcome]
+    ) -> Duration:
+        """The race of an empty system, which other jobs delay as a whole."""
+        crowd, quiet = self.crowds.at(calls[0].station), self.quiet.step(step)
+        if not quiet.mean:
+            return quiet.approximate()
+        services = [self.quiet.block(branch) for branch in step.branches]
+        runs = {call: each.mean / (call.mean or 1.0) for call, each in zip(calls, services, strict=True)}
+        share = quiet.mean / sum(each.mean for each in services)
+        service = share * sum(runs[call] * outcomes[call.index].service for call in calls)
+        waits = sum(runs[call] * outcomes[call.index].wait for call in calls)
+        if crowd.station.discipline not in SHARING:
+            return add(
+                quiet.with_mean(service), self.wait(calls[-1]).with_mean(waits / len(calls))
+            ).approximate()
+        # Siblings that share a server delay the join by the work that they do until then.
+        extras = dict(zip(crowd.station.calls, sibling_waits(self.structure, crowd), strict=True))
+        own = min(waits, sum(runs[call] * extras[call].siblings for call in calls))
+        overlap = sum(itertools.starmap(mean_cut, itertools.permutations(services, 2)))
+        done = sum(map(mean_cut, services, self.quiet.limits(step)))
+        body = quiet.with_mean(service + (own * max(0.0, done - quiet.mean) / overlap if overlap else 0.0))
+        others = share * (waits - own)
+        return stretched(body, max(crowd.delayed, 0.01), others) if others > 0 else body.approximate()
+
+    def limits(self, step: ir.Parallel) -> list[Duration | None]:
+        """For each branch, the time after which the others alone make the join, if they can."""
+        times = [self.block(branch) for branch in step.branches]
+        return [
+            kth_of(times[:index] + times[index + 1 :], step.join) if step.join < len(times) else None
+            for index in range(len(times))
+        ]
 
     def _admission(self, call: Call) -> Duration:
         wait = 0.0 if self.outcomes is None else self.outcomes[call.index].wait
@@ -126,6 +175,8 @@ class Timing:
         """The weight of lockstep. For two M/M/1 queues it is load / 4, which gives their true mean."""
         if self.outcomes is None or len(branches) < 2:
             return 0.0
+        if in_one_line(self.structure, step) and sum(len(branch) > 1 for branch in step.branches) < 2:
+            return 1.0
         ties = []
         for branch in step.branches:
             waits = tied = 0.0
@@ -136,7 +187,7 @@ class Timing:
                     waits += wait
                     tied += wait * self.crowds.tie(call, step) if wait else 0.0
             ties.append(
-                math.sqrt(tied / (waits + math.sqrt(self._quiet.block(branch).variance))) if tied else 0.0
+                math.sqrt(tied / (waits + math.sqrt(self.quiet.block(branch).variance))) if tied else 0.0
             )
         pairs = [first * second for first, second in itertools.combinations(ties, 2)]
         return min(1.0, sum(pairs) / len(pairs))

@@ -6,14 +6,15 @@ its arrivals are Poisson and its times exponential; what lies behind it is appro
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 from qdsl.analytic.capacity import capacity
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome, Request, Solution
 from qdsl.analytic.multiserver.budget import state_count
 from qdsl.analytic.multiserver.station import solve_cluster, solve_using, using_limit, using_misfit
-from qdsl.analytic.open.network import network_misfit, solve_network
+from qdsl.analytic.open.network import StationModel, network_misfit, solve_network
 from qdsl.analytic.parts import Station
 from qdsl.analytic.solve import refusal
 from qdsl.analytic.stations.dispatch import Traffic, solve_station
@@ -23,11 +24,22 @@ from qdsl.analytic.structure import Structure
 def misfit(structure: Structure, request: Request) -> str | None:
     if Feature.USING not in structure.features and all(call.amount == 1 for call in structure.calls):
         return "no visit says `using`"
+    return network_misfit(structure, also={Feature.USING}) or clusters_misfit(structure, request)
+
+
+def clusters_misfit(structure: Structure, request: Request) -> str | None:
     reasons = (using_misfit(station, request.forced) for station in _clusters(structure))
-    return network_misfit(structure, also={Feature.USING}) or next(filter(None, reasons), None)
+    return next(filter(None, reasons), None)
 
 
 def solve(structure: Structure, request: Request) -> Solution:
+    return with_clusters(structure, request, partial(solve_network, structure))
+
+
+def with_clusters(
+    structure: Structure, request: Request, network: Callable[[StationModel], Solution]
+) -> Solution:
+    """Solve a network with a station model that knows clusters, and add what is to be said of them."""
     last: dict[Station, Traffic] = {}
 
     def station_model(traffic: Traffic) -> list[Outcome]:
@@ -36,7 +48,7 @@ def solve(structure: Structure, request: Request) -> Solution:
         last[traffic.station] = traffic
         return solve_using(traffic, request.forced)
 
-    solution = solve_network(structure, station_model)
+    solution = network(station_model)
     notes, details, has_capacity = [], {}, _capacity_is_at_hand(structure, last.values())
     for station, traffic in last.items():
         if not traffic.work:
