@@ -17,8 +17,10 @@ from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.passage import Passage, Walk
 from qdsl.analytic.structure import Structure
 from qdsl.errors import OverloadError
+from qdsl.results import Metric
 
 FULL = 1 - 1e-12
+_NEARLY_FULL = 0.98
 _NEED_A_WALK = Feature.QUEUE_LIMIT, Feature.PATIENCE, Feature.POOL, Feature.PARALLEL
 _FULL_DESPITE_NUMERICAL_MOMENTS = 1.01
 
@@ -45,6 +47,26 @@ def check_structure(structure: Structure) -> None:
     for load, station in sorted(loads, key=lambda pair: -pair[0]):
         if load > 1 + 1e-12 or not _is_clockwork(station):
             raise overloaded(structure, station, load, rates, whole_load=not station.is_pool)
+
+
+def kept_work_reason(structure: Structure, metrics: Mapping[str, Metric]) -> str | None:
+    """Users do not wait for the work that a join keeps, so it can overload a node as open work does."""
+    for call in structure.calls:
+        if (
+            call.chain.closed
+            and not call.station.sheds
+            and any(_is_kept(call, step) for step in (*call.within, call.step))
+        ):
+            utilization = metrics.get(f"{call.station.name}.utilization")
+            if utilization and utilization.value > _NEARLY_FULL:
+                return f"the work that is kept after a join fills {call.station.label}, and may pile up there"
+    return None
+
+
+def _is_kept(call: Call, step: ir.Step) -> bool:
+    if isinstance(step, ir.Fork):
+        return step.keep and step.join < (call.station.resource.members or 1)
+    return isinstance(step, ir.Parallel) and step.keep and step.join < len(step.branches)
 
 
 def ends_in_time(model: ir.Model) -> bool:

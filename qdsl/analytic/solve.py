@@ -13,7 +13,7 @@ from qdsl.analytic.heavy_work import heavy_work_reason, lost_response_reason
 from qdsl.analytic.lockstep import lockstep_reason
 from qdsl.analytic.method import Method, Request
 from qdsl.analytic.methods import METHODS
-from qdsl.analytic.overload import check_structure, ends_in_time
+from qdsl.analytic.overload import check_structure, ends_in_time, kept_work_reason
 from qdsl.analytic.passage import Walk
 from qdsl.analytic.structure import Structure
 from qdsl.analytic.tails import are_wanted
@@ -36,7 +36,7 @@ def solve(
     walk = Walk(structure, solution.outcomes, solution.join)
     metrics = assemble(structure, solution, walk)
     metrics.update(solution.metrics)
-    if reason := lost_response_reason(structure, metrics):
+    if reason := lost_response_reason(structure, metrics) or kept_work_reason(structure, metrics):
         raise refusal(model, reason)
     if tails:
         metrics.update(plain_capacities(structure))

@@ -171,3 +171,11 @@ def test_a_node_inside_a_pool_may_be_fastest_before_the_pool_is_full():
     text = "node a { speed = table(jobs, 1, 0.25) }\npool p { size = 2; queue = 0 }\n"
     model = qdsl.parse(text + "workload w { arrivals = 0.3; hold p { visit a for 1 } }")
     assert model.capacity(precision=0.04)["w.capacity"] == pytest.approx(1 / 3, rel=0.1)
+
+
+def test_users_can_overload_a_node_with_the_work_that_they_leave_behind():
+    # The newest task always runs, so the user starts two units of work every half unit of time.
+    steps = "parallel join 1 keep { branch { visit a for 1 }; branch { visit a for 1 } }"
+    text = f"node a {{ discipline = lcfs; servers = 2 }}\nworkload w {{ users = 1; think = 0.01; {steps} }}"
+    with pytest.raises(qdsl.NoMethodError, match=r"pile up|without end"):
+        qdsl.parse(text).solve()
