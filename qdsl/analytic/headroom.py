@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.limits import Limit, offered_work, work_limit
-from qdsl.analytic.lockstep import holders_keep_step
+from qdsl.analytic.lockstep import holders_keep_step, is_dealt_a_pattern
 from qdsl.analytic.method import served
 from qdsl.analytic.parts import Station
 from qdsl.analytic.structure import Structure, open_rate
@@ -123,6 +123,8 @@ def _node_room(
         raise NoMethodError(
             f"only simulation can tell the capacity of {station.label}, which is only partly balanced"
         )
+    if is_dealt_a_pattern(station):
+        raise NoMethodError(f"only simulation can tell how evenly round robin fills {station.label}")
     work, scale = offered_work(station, grows), 1.0
     if work == 0:
         return Headroom(math.inf)

@@ -1,10 +1,11 @@
-"""Closed models whose long run depends on how they start, so that no steady-state formula holds.
+"""Models whose long run depends on how they start, so that no steady-state formula holds.
 
 All users start together. Theory counts on chance to part them, and on every job to get its turn.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 from qdsl import ir
@@ -16,7 +17,9 @@ from qdsl.ir.values import is_random, parts
 
 
 def lockstep_reason(chains: Sequence[Chain], stations: Sequence[Station]) -> str | None:
-    """Why only a simulation can tell how the users fall into step, if that is so."""
+    """Why only a simulation can tell how the jobs fall into step, if that is so."""
+    for station in filter(is_dealt_a_pattern, stations):
+        return f"round robin at {station.label} deals unlike visits in a fixed pattern, and so maybe unevenly"
     cycles = _cycles(chains)
     clockwork = {name for name, own in cycles.items() if _is_clockwork(own)}
     for station in stations if clockwork else ():
@@ -34,6 +37,26 @@ def lockstep_reason(chains: Sequence[Chain], stations: Sequence[Station]) -> str
                 "so those at the bottom are served late or never"
             )
     return None
+
+
+def is_dealt_a_pattern(station: Station) -> bool:
+    """Round robin over visits whose order never varies can give one member all the long ones."""
+    if Feature.BALANCE not in station.features or station.node.balance != "round_robin":
+        return False
+    if station.servers == math.inf or len({call.mean for call in station.calls}) == 1:
+        return False
+    sources = (call.chain.workload.source for call in station.calls)
+    if all(isinstance(source, ir.Interarrival) and not is_random(source.time) for source in sources):
+        chains = {call.chain for call in station.calls}
+        return len(chains) > 1 and all(chain.job_class.share == 1 for chain in chains)
+    # Branches that begin here come together, in the order written.
+    together = {
+        (id(step), call.mean)
+        for call in station.calls
+        for step in call.within[-1:]
+        if isinstance(step, ir.Parallel) and any(call.step is branch[0] for branch in step.branches if branch)
+    }
+    return len({step for step, _ in together}) < len(together)
 
 
 def chains_on_a_grid(chains: Sequence[Chain], stations: Sequence[Station]) -> Iterator[Chain]:

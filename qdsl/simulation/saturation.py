@@ -15,6 +15,7 @@ from functools import partial
 from qdsl import ir
 from qdsl.errors import NoMethodError, UsageError
 from qdsl.ir.metrics import loses_jobs
+from qdsl.ir.values import is_random
 from qdsl.results import Metric, Result
 from qdsl.simulation.offering import best_rates
 from qdsl.simulation.options import DEFAULT_PRECISION, OnProgress, Options
@@ -49,6 +50,7 @@ def saturated_capacity(model: ir.Model, options: Options, progress: OnProgress |
     result = Result(
         model.title, "simulation", {}, ("Capacity is estimated by simulating the model saturated.",)
     )
+    result = replace(result, warnings=_lost_pattern(model))
     for name, shares, with_users in _experiments(model):
         resources = limits_of(with_users(1), name)
         if not resources:
@@ -79,6 +81,17 @@ def saturated_capacity(model: ir.Model, options: Options, progress: OnProgress |
         if run.status == "interrupted":
             break
     return result
+
+
+def _lost_pattern(model: ir.Model) -> tuple[str, ...]:
+    sources = (workload.source for workload in model.workloads)
+    regular = sum(isinstance(source, ir.Interarrival) and not is_random(source.time) for source in sources)
+    if regular < 2 or all(node.balance != "round_robin" for node in model.nodes):
+        return ()
+    return (
+        "The saturated run mixes the workloads at random. Fixed streams that round robin deals in a pattern "
+        "can fill one member sooner: simulate the rates that you plan for.",
+    )
 
 
 def _unlimited(workloads: Iterable[str]) -> str:

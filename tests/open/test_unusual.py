@@ -179,3 +179,19 @@ def test_users_can_overload_a_node_with_the_work_that_they_leave_behind():
     text = f"node a {{ discipline = lcfs; servers = 2 }}\nworkload w {{ users = 1; think = 0.01; {steps} }}"
     with pytest.raises(qdsl.NoMethodError, match=r"pile up|without end"):
         qdsl.parse(text).solve()
+
+
+def test_round_robin_can_deal_one_member_all_the_long_visits():
+    group = "node g[2] { balance = round_robin }\n"
+    branches = "parallel { branch { visit g for 1 } branch { visit g for 0.1 } }"
+    model = qdsl.parse(f"{group} workload w {{ arrivals = 0.6; {branches} }}")
+    with pytest.raises(qdsl.NoMethodError, match="fixed pattern"):
+        model.solve()
+    # The first member does all the work of mean 1. Dealt evenly, the group would keep up 1.82.
+    assert model.capacity(precision=0.03)["w.capacity"] == pytest.approx(1, rel=0.06)
+
+    streams = "".join(
+        f"workload {name} {{ interarrival = fixed(1.5); visit g for {time} }}\n"
+        for name, time in (("long", 1), ("short", 0.1))
+    )
+    assert "can fill one member sooner" in qdsl.parse(group + streams).capacity(precision=0.05).warnings[0]
