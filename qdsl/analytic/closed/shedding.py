@@ -82,7 +82,7 @@ def birth_death(room: Room, arrivals: Floats, finding: Floats | None = None) -> 
     place = np.maximum(jobs + 1 - room.in_service, 0)
     moving = np.take(room.rates, jobs.astype(np.intp), mode="clip") + room.impatience * place
     patient = seen * admitted * (1 - room.impatience * place / moving)
-    wait = patient @ np.cumsum((place > 0) / moving) / max(patient.sum(), 1e-300)
+    wait = patient @ np.cumsum(np.minimum(place, 1) / moving) / max(patient.sum(), 1e-300)
     abandoned = (seen * admitted) @ (room.impatience * place / moving)
     # By Little's law over all arrivals, in proportion to how long these ones queue or how many are served.
     everyone = chances * arrivals * admitted

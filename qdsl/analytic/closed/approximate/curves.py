@@ -19,6 +19,8 @@ _TINY = 1e-280
 # Points of a curve lie at most this many standard deviations apart.
 _SPACING = 0.2
 _REFINEMENTS = 12
+# Chains longer than this are summed only where their chances are, for a few points at a time.
+_LONG, _TOGETHER = 5000, 32
 
 
 class Curve(NamedTuple):
@@ -91,9 +93,18 @@ def finite_source_curve(rates: Floats, servers: float, in_service: float, source
     ).T
 
     def means(tilts: Floats) -> Floats:
-        logs = weights + np.outer(tilts, jobs)
+        near = slice(None)
+        if len(jobs) > _LONG:
+            if len(tilts) > _TOGETHER:
+                return np.concatenate([means(part) for part in np.array_split(tilts, 2)])
+            # A higher tilt moves every chance upwards, so the outer two bound the states that matter.
+            low, high = (
+                np.flatnonzero(each > each.max() - 600) for each in weights + np.outer(tilts[[0, -1]], jobs)
+            )
+            near = slice(low[0], high[-1] + 1)
+        logs = weights[near] + np.outer(tilts, jobs[near])
         chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -600))
-        return np.asarray(chances @ columns / chances.sum(axis=1, keepdims=True))
+        return np.asarray(chances @ columns[near] / chances.sum(axis=1, keepdims=True))
 
     tilts = np.linspace(thresholds.min() - 12, thresholds.max() + 8, 24)
     table = means(tilts)

@@ -52,9 +52,6 @@ def approximation_misfit(structure: Structure) -> str | None:
         return reason
     from qdsl.analytic.forks.misfit import fork_misfit
 
-    for call in structure.calls:
-        if call.forked and call.station.sheds:
-            return f"it cannot handle a fork whose tasks can be lost ({call.station.label})"
     return fork_misfit(structure)
 
 
@@ -64,9 +61,12 @@ def approximate(structure: Structure, linearize: bool) -> Solution:
     streams, state = passes.streams, passes.state
     check_open_work(passes.network, state)
     if passes.forks:
-        from qdsl.analytic.forks.outlook import check_races
+        from qdsl.analytic.forks.losses import check_losses
+        from qdsl.analytic.forks.outlook import check_kept, check_races
 
         check_races(passes.forks)
+        check_losses(structure, passes.outcomes)
+        check_kept(passes.forks, streams.users.chain_rates(state.throughputs[:-1]))
     notes = with_caveats(streams, state, passes.outcomes)
     rates = streams.users.chain_rates(state.throughputs[:-1])
     return Solution(rates, passes.outcomes, False, passes.join, notes=notes)
@@ -100,7 +100,7 @@ class _Passes:
         for done in range(_MOST_PASSES):
             before = self.state
             if done < _FITTING_PASSES:
-                self._fit()
+                self._fit(self.network if done > 1 else None)
             drift = self._follow_steps() if self.walks else 0.0
             if self.linearize and done:
                 self._measure_changes()
@@ -126,8 +126,8 @@ class _Passes:
     def _means(self) -> list[float]:
         return [self.forks.work(call)[0] if self.forks else call.mean for call in self.structure.calls]
 
-    def _fit(self) -> None:
-        network = build_network(self.streams, self.state, self.forks)
+    def _fit(self, last: Network | None) -> None:
+        network = build_network(self.streams, self.state, self.forks, last)
         if isinstance(network, str):
             raise refusal(self.structure.model, f"approximate MVA does not fit: {network}")
         self.network = network
@@ -141,6 +141,9 @@ class _Passes:
     def _follow_steps(self) -> float:
         """Bring losses, visits, holds and joins up to date. Returns the largest change in a loss or a cut."""
         streams, drift = self.streams, self._follow_losses()
+        for station in streams.span:
+            if self.forks and not station.is_pool and not self.forks.models(station):
+                self.forks.crowds.record(station, streams.call_rates(station, self.state))
         walk = Walk(self.structure, self.outcomes, self.join)
         if self.forks:
             drift = max(drift, self.forks.settle(walk) / 10)
@@ -172,9 +175,10 @@ class _Passes:
             pool = next((pool for pool in self.network.pools if pool.station is station), None)
             if station.is_pool and pool is None:
                 continue
-            for call, found in zip(
-                station.calls, losing_outcomes(self.streams, station, self.state, pool), strict=True
-            ):
+            outcomes = losing_outcomes(
+                self.streams, station, self.state, pool, self.outcomes[station.calls[0].index]
+            )
+            for call, found in zip(station.calls, outcomes, strict=True):
                 last = self.outcomes[call.index]
                 drift = max(
                     drift,
@@ -223,7 +227,8 @@ def _change(before: Floats, after: Floats) -> float:
 
 
 def _between(old: Outcome, new: Outcome, step: float) -> Outcome:
-    names = ("wait", "service", "present", "busy", "queued", "dropped", "abandoned")
+    names: tuple[str, ...] = ("wait", "service", "present", "busy", "queued", "dropped", "abandoned")
+    names += () if new.first_dropped is None else ("first_dropped",)
     return new._replace(
-        **{name: (1 - step) * getattr(old, name) + step * getattr(new, name) for name in names}
+        **{name: (1 - step) * (getattr(old, name) or 0.0) + step * getattr(new, name) for name in names}
     )

@@ -12,6 +12,7 @@ from qdsl.analytic.closed.approximate.streams import State, Streams
 from qdsl.analytic.closed.approximate.variability import spaced_traffic_at
 from qdsl.analytic.closed.shedding import (
     Room,
+    Shedding,
     birth_death,
     corrected,
     has_memoryless_patience,
@@ -19,8 +20,8 @@ from qdsl.analytic.closed.shedding import (
     room_of,
 )
 from qdsl.analytic.features import Feature
-from qdsl.analytic.method import Outcome
-from qdsl.analytic.parts import Station
+from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.stations.dispatch import solve_station
 
 if TYPE_CHECKING:
@@ -29,9 +30,16 @@ if TYPE_CHECKING:
 _MOST_JOBS = 200_000
 
 
-def losing_outcomes(streams: Streams, station: Station, state: State, pool: Pool | None) -> list[Outcome]:
+def losing_outcomes(
+    streams: Streams, station: Station, state: State, pool: Pool | None, last: Outcome
+) -> list[Outcome]:
+    """`last` is the outcome that one of its calls had in the pass before."""
     span, traffic = streams.span[station], spaced_traffic_at(streams, station, state)
     traffic = traffic if traffic.rate else traffic._replace(rates=[1e-100] * len(traffic.rates))
+    visits = traffic._replace(firsts=first_shares(station, last.first_dropped or 0.0))
+    if visits.firsts:
+        # A job that comes straight back finds the place that it left, so its visits queue as one job.
+        traffic = traffic._replace(rates=np.multiply(traffic.rates, visits.firsts).tolist())
     variances = job_variances(streams, state) * (~pool.inside if pool else 1)
     source, jobs = source_of(streams, state, span, variances), float(state.jobs[span].sum())
     if pool:
@@ -48,7 +56,10 @@ def losing_outcomes(streams: Streams, station: Station, state: State, pool: Pool
         room = room_of(station, rates, pool.slots, pool.slots)
         room = room._replace(rates=np.take(rates, np.arange(_reach(room, traffic.rate)), mode="clip"))
     else:
-        mean = max(traffic.mean, 1e-100)
+        rows = [call.in_a_row if visits.firsts else 1.0 for call in station.calls]
+        mean = max(
+            traffic._replace(rates=np.multiply(traffic.rates, rows).tolist()).work / traffic.rate, 1e-100
+        )
         room = node_room(station, mean, _reach(node_room(station, mean, 1), traffic.rate))
     count = np.arange(len(room.rates) + 1)
     arrivals = traffic.rate * np.maximum(source.size + 1 - count, 0) / max(source.size + 1 - jobs, 1e-9)
@@ -72,15 +83,40 @@ def losing_outcomes(streams: Streams, station: Station, state: State, pool: Pool
         station.memoryless
         and station.features.isdisjoint({Feature.PRIORITY, Feature.BALANCE})
         and traffic.scv == 1
+        and not visits.firsts
         and has_memoryless_patience(station)
     ):
         return [by_kind[kind].outcome(False) for kind in closed.tolist()]
     endless = birth_death(room, np.full(len(count), traffic.rate))
-    pairs = zip(solve_station(traffic), closed.tolist(), strict=True)
-    return [corrected(outcome, by_kind[kind], endless) for outcome, kind in pairs]
+    each = zip(station.calls, solve_station(visits), closed.tolist(), strict=True)
+    return [_corrected_row(call, outcome, by_kind[kind], endless) for call, outcome, kind in each]
+
+
+def _corrected_row(call: Call, outcome: Outcome, finite: Shedding, endless: Shedding) -> Outcome:
+    if outcome.first_dropped is None:
+        return corrected(outcome, finite, endless)
+    first = corrected(outcome._replace(dropped=outcome.first_dropped), finite, endless)
+    dropped = first.dropped / (first.dropped + (1 - first.dropped) * call.in_a_row)
+    waits = served(first.wait, first.service, False, sharing=not first.queued)
+    present, busy, queued = ((1 - dropped) * time for time in (waits.present, waits.busy, waits.queued))
+    return waits._replace(
+        present=present, busy=busy, queued=queued, dropped=dropped, first_dropped=first.dropped
+    )
 
 
 def _reach(room: Room, rate: float) -> int:
     """A number of jobs that the station all but never passes."""
     waiting = rate / room.impatience if room.impatience else math.inf
     return math.ceil(min(room.places, room.in_service + waiting + 12 * math.sqrt(waiting) + 40, _MOST_JOBS))
+
+
+def first_shares(station: Station, dropped: float) -> list[float]:
+    """`Traffic.firsts`, when the first of a row of visits is `dropped` with this chance."""
+    rows = [call.in_a_row for call in station.calls]
+    if (
+        max(rows) == 1
+        or station.features & {Feature.PATIENCE, Feature.PRIORITY}
+        or any(call.forked for call in station.calls)
+    ):
+        return []
+    return [1 / (dropped + (1 - dropped) * visits) for visits in rows]

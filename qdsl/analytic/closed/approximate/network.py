@@ -89,8 +89,7 @@ class Network:
         visible = self._hide_holders(state)
         time = np.where(self.simple, streams.mean * (1 + state.found), self.fixed)
         for node in self.nodes:
-            span = streams.span[node.station]
-            time[span] = node.times(state.found[span])
+            time[streams.span[node.station]] = node.times(state)
         if self.ordered:
             own = self.ordered.own
             time[own] = streams.mean[own] + self.ordered.waits(sight, state, visible)
@@ -129,12 +128,13 @@ class _Levels:
 
     def stretch(self, state: State, time: Floats, limit: Floats) -> Floats:
         """The factor on each time that rules out any fixed point beyond a limit; mostly 1."""
-        closed = state.busy * self.streams.closed
+        servers = state.busy * self.streams.width
+        closed = servers * self.streams.closed
         busy, own, before, after = (
             np.bincount(self.level, weights)
-            for weights in (state.busy, closed, closed * state.time, closed * time)
+            for weights in (servers, closed, closed * state.time, closed * time)
         )
         higher = np.cumsum(busy) - busy
         taken = (higher - higher[self._top] + busy - own)[self.level]
         room = np.maximum(limit - taken, 1e-7 * np.minimum(limit, 1e100))
-        return np.asarray(np.maximum(1, (own * before / np.maximum(after, 1e-300))[self.level] / room))
+        return np.asarray(np.maximum(1, (own * before / np.maximum(after, 1e-100))[self.level] / room))

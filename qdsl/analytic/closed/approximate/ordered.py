@@ -15,19 +15,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qdsl import ir
 from qdsl.analytic.closed.approximate.curves import Curve, finite_source_curve, job_variances, source_of
 from qdsl.analytic.closed.approximate.revisits import longest_stay, revisits
 from qdsl.analytic.closed.approximate.sight import Sight
 from qdsl.analytic.closed.approximate.streams import Indices, State, Streams, sums_by
 from qdsl.analytic.closed.approximate.variability import residual_factor
-from qdsl.analytic.parts import Call, Station
-from qdsl.ir import moments
+from qdsl.analytic.parts import Station
 from qdsl.ir.arithmetic import Floats
 
 # The least share of a node that higher priorities are taken to leave.
 _LEAST_SPARE = 1e-7
 _TINY = 1e-300
+# An arrival that finds less than this share of the usual busy servers meets no residual work either.
+_FEW = 0.02
 # How long a node remembers a departure, in residual times: for long residuals, for short ones, and for the
 # jobs left behind. These, and the powers below, are fitted to Markov chains of small models.
 _MEMORY_OF_LONG, _MEMORY_OF_SHORT, _MEMORY_OF_QUEUE = 1.8, 3.5, 1.3
@@ -59,14 +59,14 @@ class OrderedNodes:
         seconds = [call.second for call in streams.structure.calls]
         self.stall = np.zeros(len(own))
         self.residual = np.minimum(streams.average(seconds)[own] / (2 * mean), 1e6 * mean) * factors
-        self.fresh = streams.average([_fresh_share(call) for call in streams.structure.calls])[own]
+        self.fresh = revisits(streams, state, streams.mean).fresh[own]
         self.coming = revisits(streams, state, longest_stay(streams, state.time)).work[own]
         self._curves = list(self._server_curves(stations, spans, state))
 
     def waits(self, sight: Sight, state: State, visible: Floats | float) -> Floats:
         """`visible` scales what each pair sees, for jobs that share a pool."""
         streams, own, met, servers = self.streams, self.own, self.met, self.servers
-        jobs, busy = (visible * each for each in sight.by_pair(state, self.arriving, met))
+        jobs, busy, average = (visible * each for each in sight.by_pair(state, self.arriving, met))
         rows, higher = self._rows, self.higher
         work, residual = streams.mean[met], self.residual[self._columns]
         ahead, above = self._sum(busy * self.blocks), self._sum(busy * higher)
@@ -86,7 +86,10 @@ class OrderedNodes:
         long = self._forgotten(away, _MEMORY_OF_LONG * memory, fellows)
         short = self._forgotten(away, _MEMORY_OF_SHORT * memory)
         found = (queued + serving) * work
+        # As in Kingman's formula, spacing changes the jobs found and leaves the residual work as it is.
+        begun *= (1 + _FEW) * average / np.maximum(busy + _FEW * average, _TINY)
         found += begun * (residual - work) * np.where(residual > work, long[rows], short[rows])
+        found = np.maximum(found, 0)
         recalled = 1 - self._forgotten(away, _MEMORY_OF_QUEUE * memory)
         found *= 1 + self._left_behind(state, jobs) * recalled[rows]
 
@@ -153,11 +156,3 @@ class OrderedNodes:
                     rates = np.arange(1.0, station.servers + 1)
                     curve = finite_source_curve(rates, station.servers, station.servers, source)
                 yield np.searchsorted(self.own, span[levels == level]), curve
-
-
-def _fresh_share(call: Call) -> float:
-    """The share of a call's visits that do not follow straight on one to the same queue."""
-    if not isinstance(call.step, ir.Visit):
-        return 1.0
-    repeats = max(1.0, moments.mean_count(call.step.times))
-    return 1 - (1 - 1 / repeats) * call.share / call.station.copies

@@ -13,9 +13,9 @@ from qdsl.ir.arithmetic import Floats
 
 
 class Revisits(NamedTuple):
-    """By stream, per visit: the job's visits to this copy just `before` and `after`, and the latter's `work`."""
+    """By stream: the share of visits that are `fresh`, and the visits and work that come soon `after` one."""
 
-    before: Floats
+    fresh: Floats
     after: Floats
     work: Floats
 
@@ -23,7 +23,8 @@ class Revisits(NamedTuple):
 def revisits(streams: Streams, state: State, memory: Floats) -> Revisits:
     """`memory` is by stream: the gap at which two visits count as half joined."""
     structure = streams.structure
-    before, after, work = np.zeros((3, len(structure.calls)))
+    after, work = np.zeros((2, len(structure.calls)))
+    fresh = np.ones(len(structure.calls))
     times = state.time[streams.of_call].tolist()
     for chain in filter(_can_return, structure.chains):
         from qdsl.analytic.open.successions import successions
@@ -32,11 +33,11 @@ def revisits(streams: Streams, state: State, memory: Floats) -> Revisits:
             earlier, later, pairs, gap = pair.earlier, pair.later, pair.pairs, pair.gap
             if earlier and earlier.station is later.station and earlier.count and later.count:
                 window = memory[streams.of_call[later.index]]
-                joined = pairs / later.station.copies * (window / (window + gap) if gap else 1.0)
-                before[later.index] += joined / later.count
-                after[earlier.index] += joined / earlier.count
-                work[earlier.index] += joined / earlier.count * later.mean
-    return Revisits(*map(streams.average, (before, after, work)))
+                joined = (window / (window + gap) if gap else 1.0) / later.station.copies
+                fresh[later.index] *= 1 - joined * min(pair.chance, pairs / later.count)
+                after[earlier.index] += joined * pairs / earlier.count
+                work[earlier.index] += joined * pairs / earlier.count * later.mean
+    return Revisits(*map(streams.average, (fresh, after, work)))
 
 
 def longest_stay(streams: Streams, times: Floats) -> Floats:

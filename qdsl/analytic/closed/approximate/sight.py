@@ -78,8 +78,11 @@ class Sight:
             found *= 1 + excess * own / np.maximum(total, 1e-300)
         return found
 
-    def by_pair(self, state: State, arriving: Indices, met: Indices) -> tuple[Floats, Floats]:
-        """The jobs and busy servers of the streams `met` that the streams `arriving` find."""
+    def by_pair(self, state: State, arriving: Indices, met: Indices) -> tuple[Floats, Floats, Floats]:
+        """The jobs and busy servers of the streams `met` that the streams `arriving` find.
+
+        The third array has the busy servers that they would find if their gaps were exponential.
+        """
         streams, users = self.streams, np.maximum(self.users, 1)
         viewer, owner = streams.owner[arriving], streams.owner[met]
         jobs, throughputs = state.jobs[met] / users[owner], (state.throughputs / users)[owner]
@@ -88,6 +91,7 @@ class Sight:
             throughputs = np.maximum(throughputs + self.changes.throughputs[viewer, owner], 0)
         others = np.maximum(self.users[owner] - (viewer == owner) * streams.closed[met], 0)
         jobs, busy = jobs * others, throughputs * others * streams.visits[met] * streams.mean[met]
+        average = busy
         for spacing in self.spacings:
             excess = spacing.excess(state.jobs)[0][arriving] * (spacing.flow[arriving] == spacing.flow[met])
             # A burst finds more servers busy only as far as there are idle ones.
@@ -95,4 +99,4 @@ class Sight:
             idle = np.maximum(streams.servers - streams.at_station(state.busy), 0)
             most = (idle / np.maximum(own, 1e-100))[arriving]
             jobs, busy = jobs * (1 + excess), busy * (1 + np.minimum(excess, most))
-        return jobs, busy
+        return jobs, busy, average

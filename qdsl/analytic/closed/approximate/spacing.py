@@ -71,6 +71,15 @@ class _Flows:
             return max(2 * mean**2 / second, 1 / _MOST_SCV)
         return 1 / (1 + self.mean(again.after, own) * whole_jobs)
 
+    def weight(self, own: Mask) -> float:
+        """A pool counts jobs and not work, so there a job counts by its share of the work."""
+        station = self.call(own).station
+        if not station.is_pool:
+            return 1.0
+        amounts = self.streams.average([call.amount for call in self.streams.structure.calls])
+        work = self.state.busy * amounts / np.maximum(self.rates, _TINY)
+        return self.mean(work, own) / max(self.mean(work, self.streams.station == station.index), _TINY)
+
     def jitter(self, own: Mask) -> float:
         """The standard deviation of the time from a job's arrival to its first visit here."""
         streams, first = self.streams, self.call(own)
@@ -96,7 +105,7 @@ def _of_source(flows: _Flows, own: Mask) -> float:
     else:
         kept = _transform(source.time, 1 / window)
         excess = kept / (1 - kept) - rate * window
-    return float(share * excess * stay / window)
+    return float(share * excess * stay / window * flows.weight(own))
 
 
 def _of_turns(flows: _Flows, own: Mask) -> float:

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qdsl.analytic.closed.approximate.curves import job_variances
+from qdsl.analytic.closed.approximate.curves import (
+    Curve,
+    Source,
+    finite_source_curve,
+    job_variances,
+    source_of,
+)
 from qdsl.analytic.closed.approximate.network import Network
 from qdsl.analytic.closed.approximate.nodes import BorrowedNode, NodeModel, ProductFormNode
 from qdsl.analytic.closed.approximate.streams import State, Streams
@@ -19,6 +25,7 @@ from qdsl.analytic.limits import work_limit
 from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.parts import Station
 from qdsl.analytic.stations.dispatch import is_steered, solve_station
+from qdsl.ir.arithmetic import Floats
 
 if TYPE_CHECKING:
     from qdsl.analytic.forks.network import Forks
@@ -40,8 +47,9 @@ def loses_jobs(streams: Streams, station: Station) -> bool:
     return not bounded or streams.crowd(span) > station.servers + station.resource.queue
 
 
-def build_network(streams: Streams, state: State, forks: Forks | None) -> Network | str:
+def build_network(streams: Streams, state: State, forks: Forks | None, last: Network | None) -> Network | str:
     """The models of all nodes that lose no jobs, fitted to a state; or why one has none."""
+    known = {node.station: node for node in (last.nodes if last else ()) if isinstance(node, BorrowedNode)}
     simple, limit = np.zeros(len(streams)), np.full(len(streams), math.inf)
     nodes: list[NodeModel] = []
     ordered, variances = [], job_variances(streams, state)
@@ -62,10 +70,12 @@ def build_network(streams: Streams, state: State, forks: Forks | None) -> Networ
         if Feature.USING in features:
             from qdsl.analytic.closed.approximate.clusters import ClusterNode
 
-            nodes.append(cluster := ClusterNode(streams, station, state, variances))
-            limit[span] = cluster.capacity
-        elif forks and streams.forked[span].any():
-            limit[span] = math.inf if any(call.cancellable for call in station.calls) else limit[span]
+            nodes.append(ClusterNode(streams, station, state, variances))
+        elif forks and forks.models(station):
+            cut = [
+                streams.priority[streams.of_call[call.index]] for call in station.calls if call.cancellable
+            ]
+            limit[span] = np.where(streams.priority[span] < min(cut, default=math.inf), limit[span], math.inf)
             nodes.append(_borrowed(streams, station, state, forks))
         elif never_queues(station, crowd, open_load):
             continue
@@ -80,7 +90,11 @@ def build_network(streams: Streams, state: State, forks: Forks | None) -> Networ
         elif features <= {Feature.PRIORITY} and station.discipline in ("fcfs", "priority", "preemptive"):
             ordered.append(station)
         else:
-            nodes.append(_borrowed(streams, station, state, None))
+            node = known.get(station)
+            nodes.append(
+                node := node if node and node.suits(state) else _borrowed(streams, station, state, None)
+            )
+            node.narrowing = _narrowing(streams, station, state, variances, open_load)
     network = Network(streams, simple, streams.mean.copy(), limit, nodes)
     if ordered:
         from qdsl.analytic.closed.approximate.ordered import OrderedNodes
@@ -91,6 +105,24 @@ def build_network(streams: Streams, state: State, forks: Forks | None) -> Networ
 
         network.spacings = spacings(streams, state)
     return network
+
+
+def _narrowing(
+    streams: Streams, station: Station, state: State, variances: Floats, open_load: float
+) -> tuple[Curve, Curve] | None:
+    """Few users spread the jobs less widely than an open model does, which matters where servers add up."""
+    span = streams.span[station]
+    if is_steered(station) or Feature.PRIORITY in station.features or not streams.closed[span].any():
+        return None
+    source = source_of(streams, state, span, variances)
+    rates = rate_table(station, streams.crowd(span), open_load)
+    if rates is None or len(rates) == 1:
+        return None
+    curves = (
+        finite_source_curve(rates, station.servers, math.inf, each)
+        for each in (source, Source(1e12, math.inf))
+    )
+    return next(curves), next(curves)
 
 
 def _borrowed(streams: Streams, station: Station, state: State, forks: Forks | None) -> BorrowedNode:

@@ -43,7 +43,7 @@ class Streams:
 
     `visits` is per cycle, or per unit of time if open, at one copy. `mean` is the work of a visit.
     `critical` is the share of a visit's time that the job spends waiting for it: below 1 in a fork.
-    `pauses` is the rest of each cycle.
+    `pauses` is the rest of each cycle. `width` is the servers that a job in service takes.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -79,6 +79,9 @@ class Streams:
         self.critical = np.ones(len(first))
         self.pauses = np.array([*self.users.pauses(), 0.0])
         self._weights = np.array([Users.weight(call.chain) / call.station.copies for call in structure.calls])
+        self._amounts = [
+            call.amount if Feature.USING in call.station.features else 1.0 for call in structure.calls
+        ]
         self.load([call.count for call in structure.calls], [call.mean for call in structure.calls])
 
     def __len__(self) -> int:
@@ -90,6 +93,8 @@ class Streams:
         self.visits = np.bincount(self.of_call, self.call_visits, len(self))
         self.call_means = np.array(means)
         self.mean = self.average(self.call_means)
+        work = self.average(self.call_means * self._amounts)
+        self.width = np.where(self.mean > 0, work / np.maximum(self.mean, 1e-300), 1.0)
 
     def average(self, by_call: Floats | list[float]) -> Floats:
         """A figure of each call, as the mean over each stream's visits."""

@@ -23,7 +23,7 @@ def traffic_at(streams: Streams, station: Station, state: State) -> Traffic:
 
 
 def spaced_traffic_at(streams: Streams, station: Station, state: State) -> Traffic:
-    """The same, with the variability of open sources and of turns, for a model that asks not what jobs find."""
+    """The same, with the variability of open sources and of turns, for a station that loses jobs."""
     rates = streams.call_rates(station, state)
     sources: dict[str, tuple[ir.Interarrival, float]] = {}
     for call, rate in zip(station.calls, rates, strict=True):

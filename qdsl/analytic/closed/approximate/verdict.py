@@ -30,8 +30,9 @@ def check_open_work(network: Network, state: State) -> None:
             continue
         lowest = np.flatnonzero(opened)[np.argmax(streams.priority[span][opened])]
         ahead = streams.priority[span] < streams.priority[span][lowest]
-        load = state.busy[span][opened | ahead].sum() / limits[span.start]
-        stuck = state.found[span][lowest] > 1e4 * (limits[span.start] + streams.crowd(span))
+        limit = limits[span][lowest]
+        load = (state.busy * streams.width)[span][opened | ahead].sum() / limit
+        stuck = state.found[span][lowest] > 1e4 * (min(limit, station.servers) + streams.crowd(span))
         if load > _SURELY_OVERLOADED:
             name = streams.calls[span.start + lowest][0].chain.workload.name
             raise OverloadError(
@@ -39,9 +40,9 @@ def check_open_work(network: Network, state: State) -> None:
                 f"come to about {load:.0%} of what it can serve"
             )
         if (load > _TOO_CLOSE and (ahead.any() or station.is_pool)) or load >= 1 or stuck:
+            sign = f"its load is about {load:.0%}" if load > _STARVED else "its queue does not settle"
             raise refusal(
-                streams.structure.model,
-                f"{station.label} is too close to overload to tell: its load is about {load:.0%}",
+                streams.structure.model, f"{station.label} is too close to overload to tell: {sign}"
             )
 
 
@@ -53,6 +54,12 @@ def with_caveats(streams: Streams, state: State, outcomes: list[Outcome]) -> lis
             notes.append(
                 f"{station.label} does less work as it fills, so it may swing between a short queue and "
                 "a long one; an approximation sees only one of the two"
+            )
+        widths = streams.width[span][state.busy[span] > 0]
+        if len(widths) and widths.max() > 2 * widths.min():
+            notes.append(
+                f"workloads take very unlike numbers of servers at {station.label}: "
+                "how the waiting is divided among them is a rough estimate"
             )
         if Feature.PRIORITY not in station.features or station.sheds:
             continue
