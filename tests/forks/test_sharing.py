@@ -111,3 +111,13 @@ def test_a_job_is_lost_with_a_branch_that_it_needs():
 def test_frequent_losses_in_branches_are_refused():
     with pytest.raises(qdsl.NoMethodError, match="are lost"):
         solved(LIMITED.format(1))
+
+
+def test_a_lone_branch_waits_as_it_would_outside_the_step():
+    def response(steps):
+        others = "workload v { users = 10; think = 40; visit n for uniform(0.7, 2) }"
+        return solved(f"node n; {others}; workload w {{ users = 10; think = 27; {steps} }}")["w.response"]
+
+    visit = "visit n for 0.1 times 3"
+    branches = f"parallel {{ branch {{ {visit} }} branch {{ wait fixed(0.001) }} }}"
+    assert response(branches) == pytest.approx(response(visit), rel=0.01)

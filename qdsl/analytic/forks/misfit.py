@@ -7,7 +7,7 @@ from collections import Counter
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
-from qdsl.analytic.forks.rivals import first_always_wins, parting
+from qdsl.analytic.forks.rivals import first_always_wins, is_ordinary, parting
 from qdsl.analytic.parts import Call
 from qdsl.analytic.structure import Structure
 from qdsl.ir.bounds import tail_index
@@ -16,6 +16,7 @@ from qdsl.ir.values import parts
 
 _MOST_BRANCHES = 64
 _MOST_JOINS = 200
+_ALLOW_CANCELLING = {Feature.FORK, Feature.PRIORITY, Feature.ROUND_ROBIN, Feature.BALANCE}
 
 
 def fork_misfit(structure: Structure) -> str | None:
@@ -38,19 +39,14 @@ def fork_misfit(structure: Structure) -> str | None:
 
 def _call_misfit(structure: Structure, call: Call) -> str | None:
     station = call.station
-    if station.sheds and not _is_lost_with_its_job(call):
+    if station.sheds and not is_ordinary(call):
         return f"it cannot handle tasks, rival branches or siblings that may be lost ({station.label})"
     if station.is_pool:
         return (
             f"it cannot handle a hold that may be cancelled ({station.label})" if call.cancellable else None
         )
-    if call.cancellable and not station.features <= {
-        Feature.FORK,
-        Feature.PRIORITY,
-        Feature.ROUND_ROBIN,
-        Feature.BALANCE,
-    }:
-        feature = min(station.features - {Feature.FORK}, key=list(Feature).index)
+    if call.cancellable and (obstacles := station.features - _ALLOW_CANCELLING):
+        feature = min(obstacles, key=list(Feature).index)
         return f"it cannot handle cancelling at a node with {feature.value} ({station.label})"
     if Feature.USING in station.features and any(parting(call, other) for other in station.calls):
         return f"it cannot handle branches of one job that meet at a node with `using` ({station.label})"
@@ -66,13 +62,6 @@ def _call_misfit(structure: Structure, call: Call) -> str | None:
     if any(other.second == math.inf and not _is_trimmed(other) for other in station.calls):
         return f"it cannot handle a fork that queues behind times of infinite variance ({station.label})"
     return None
-
-
-def _is_lost_with_its_job(call: Call) -> bool:
-    """It is a visit that every join around it needs, and that meets no other branch of its job."""
-    needed = all(step.join == len(step.branches) for step in call.within if isinstance(step, ir.Parallel))
-    alone = not any(parting(call, other) for other in call.station.calls)
-    return isinstance(call.step, ir.Visit) and needed and alone
 
 
 def _races_itself(structure: Structure, call: Call) -> bool:

@@ -19,7 +19,7 @@ from qdsl.analytic.forks.cuts import blend, find_cuts
 from qdsl.analytic.forks.durations import duration_of
 from qdsl.analytic.forks.joins import own_response
 from qdsl.analytic.forks.losses import losses_only
-from qdsl.analytic.forks.rivals import SHARING
+from qdsl.analytic.forks.rivals import SHARING, is_ordinary
 from qdsl.analytic.forks.siblings import sibling_waits
 from qdsl.analytic.forks.station import ForkStation
 from qdsl.analytic.forks.task import Tasks
@@ -27,7 +27,7 @@ from qdsl.analytic.forks.timing import Timing
 from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.open.network import StationModel
 from qdsl.analytic.overload import FULL
-from qdsl.analytic.parts import Call
+from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.passage import Passage, Walk, delay
 from qdsl.analytic.solve import refusal
 from qdsl.analytic.stations.dispatch import solve_station
@@ -62,6 +62,10 @@ class Forks:
             for call in self.crowds.cuts
             if call.in_cancelled_branch or not (call.station.servers == math.inf or own_station(call.station))
         ]
+
+    def models(self, station: Station) -> bool:
+        """Whether a station needs `station_model`. To another, branches are jobs like any."""
+        return not all(is_ordinary(call) for call in station.calls if call.forked)
 
     def alone(self, step: ir.Step) -> ForkStation | None:
         """The model of a fork's group, if no other step uses that."""

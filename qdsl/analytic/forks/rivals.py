@@ -32,6 +32,13 @@ def parting(call: Call, other: Call) -> ir.Parallel | None:
     return last if isinstance(last, ir.Parallel) and branch_of(call, last) != branch_of(other, last) else None
 
 
+def is_ordinary(call: Call) -> bool:
+    """It is a visit that every join around it needs, and that meets no other branch of its job."""
+    needed = all(step.join == len(step.branches) for step in call.within if isinstance(step, ir.Parallel))
+    alone = not any(parting(call, other) for other in call.station.calls)
+    return isinstance(call.step, ir.Visit) and needed and alone
+
+
 def is_outrun(call: Call) -> bool:
     """It stands in a branch that is kept, and the join can come without any visit to its station."""
     for step in call.within:

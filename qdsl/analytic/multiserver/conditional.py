@@ -13,6 +13,7 @@ from qdsl.analytic.capacity import capacity
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome, Request, Solution
 from qdsl.analytic.multiserver.budget import state_count
+from qdsl.analytic.multiserver.losses import LIMITS, MOST_LOST, with_rare_losses
 from qdsl.analytic.multiserver.station import solve_cluster, solve_using, using_limit, using_misfit
 from qdsl.analytic.open.network import StationModel, network_misfit, solve_network
 from qdsl.analytic.parts import Station
@@ -28,7 +29,7 @@ def misfit(structure: Structure, request: Request) -> str | None:
 
 
 def clusters_misfit(structure: Structure, request: Request) -> str | None:
-    reasons = (using_misfit(station, request.forced) for station in _clusters(structure))
+    reasons = (using_misfit(station, request.forced, LIMITS) for station in _clusters(structure))
     return next(filter(None, reasons), None)
 
 
@@ -46,7 +47,13 @@ def with_clusters(
         if Feature.USING not in traffic.station.features:
             return solve_station(traffic)
         last[traffic.station] = traffic
-        return solve_using(traffic, request.forced)
+        outcomes = solve_using(traffic, request.forced)
+        if not traffic.station.sheds:
+            return outcomes
+        if (losing := with_rare_losses(traffic, outcomes)) is None:
+            reason = f"takes unlike amounts, and would lose more than {MOST_LOST:.1%} of its jobs"
+            raise refusal(structure.model, f"{traffic.station.label} {reason}")
+        return losing
 
     solution = network(station_model)
     notes, details, has_capacity = [], {}, _capacity_is_at_hand(structure, last.values())

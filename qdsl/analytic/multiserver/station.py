@@ -8,7 +8,7 @@ does. A grouped cluster is run at the same share of its capacity as the true one
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -76,9 +76,9 @@ def _amounts_fit(station: Station) -> bool:
     return takes_some and max(map(highest, amounts)) <= station.size * (1 + 1e-12)
 
 
-def using_misfit(station: Station, forced: bool = False) -> str | None:
+def using_misfit(station: Station, forced: bool = False, also: Collection[Feature] = ()) -> str | None:
     place = f"at {station.label}"
-    if others := station.features - {Feature.USING, Feature.BALANCE}:
+    if others := station.features - {Feature.USING, Feature.BALANCE, *also}:
         return f"it cannot handle `using` together with {min(other.value for other in others)} ({place})"
     if Feature.BALANCE in station.features and station.node.balance != "round_robin":
         return f"it cannot handle `using` together with {station.node.balance} ({place})"
