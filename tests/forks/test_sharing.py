@@ -113,10 +113,13 @@ def test_frequent_losses_in_branches_are_refused():
         solved(LIMITED.format(1))
 
 
-def test_a_lone_branch_waits_as_it_would_outside_the_step():
+@pytest.mark.parametrize("node", ["n", "n[2] { balance = shortest_queue }"])
+def test_a_lone_branch_waits_as_it_would_outside_the_step(node):
     def response(steps):
         others = "workload v { users = 10; think = 40; visit n for uniform(0.7, 2) }"
-        return solved(f"node n; {others}; workload w {{ users = 10; think = 27; {steps} }}")["w.response"]
+        return solved(f"node {node}; {others}; workload w {{ users = 10; think = 27; {steps} }}")[
+            "w.response"
+        ]
 
     visit = "visit n for 0.1 times 3"
     branches = f"parallel {{ branch {{ {visit} }} branch {{ wait fixed(0.001) }} }}"

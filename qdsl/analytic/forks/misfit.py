@@ -7,7 +7,7 @@ from collections import Counter
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
-from qdsl.analytic.forks.rivals import first_always_wins, is_ordinary, parting
+from qdsl.analytic.forks.rivals import first_always_wins, is_ordinary
 from qdsl.analytic.parts import Call
 from qdsl.analytic.structure import Structure
 from qdsl.ir.bounds import tail_index
@@ -48,8 +48,8 @@ def _call_misfit(structure: Structure, call: Call) -> str | None:
     if call.cancellable and (obstacles := station.features - _ALLOW_CANCELLING):
         feature = min(obstacles, key=list(Feature).index)
         return f"it cannot handle cancelling at a node with {feature.value} ({station.label})"
-    if Feature.USING in station.features and any(parting(call, other) for other in station.calls):
-        return f"it cannot handle branches of one job that meet at a node with `using` ({station.label})"
+    if Feature.USING in station.features and not is_ordinary(call):
+        return f"it cannot handle tasks, rival branches or siblings at a node with `using` ({station.label})"
     if station.servers == math.inf:
         return None
     if (

@@ -83,7 +83,7 @@ class Forks:
         if own := own_station(station):
             return self._own_group(own, traffic)
         crowd = self.crowds.record(station, traffic.rates, traffic.scv)
-        if Feature.USING in station.features or not any(call.forked for call in station.calls):
+        if not self.models(station):
             return self._plain_model(traffic)
         if station.servers == math.inf and Feature.LOAD_DEPENDENT not in station.features:
             return [

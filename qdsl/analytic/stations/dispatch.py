@@ -31,11 +31,12 @@ def station_misfit(station: Station) -> str | None:
     if station.servers % 1 and station.servers < math.inf and Feature.USING not in station.features:
         return f"it cannot handle a fraction of a server ({station.label})"
     if is_steered(station):
+        from qdsl.analytic.forks.rivals import is_ordinary
         from qdsl.analytic.stations.balancing import MOST_SERVERS
 
         policy, calls = station.node.balance, station.calls
         if station.copies < (station.node.members or 1) or any(
-            call.share != 1 or call.forked for call in calls
+            call.share != 1 or (call.forked and not is_ordinary(call)) for call in calls
         ):
             return f"it cannot handle {policy} where other steps choose their own members ({station.label})"
         if station.features & {Feature.LOAD_DEPENDENT, Feature.USING}:
