@@ -181,10 +181,12 @@ def _loop(count: ir.Value, done: float) -> tuple[float, float, float]:
     if isinstance(count, ir.Draw) and count.family == "geometric":
         scale = mean - (mean - 1) * done
         return done / scale, mean / scale**2, mean / scale
-    through = slope = 0.0
+    through = slope = stopped = 0.0
     for value, chance in (moments.atoms(count) or {mean: 1.0}).items():
         low = math.floor(value)
         for runs, part in ((low, 1 - (value - low)), (low + 1, value - low)):
             through += chance * part * done**runs
             slope += chance * part * runs * done ** max(runs - 1, 0)
-    return through, slope, (1 - through) / (1 - done)
+            # 1 - through would lose its digits where losses are rare.
+            stopped -= chance * part * math.expm1(runs * math.log(max(done, 1e-300)))
+    return through, slope, stopped / (1 - done)

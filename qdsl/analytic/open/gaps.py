@@ -6,7 +6,7 @@ out in turn.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -62,15 +62,18 @@ def _first_calls(structure: Structure, steps: ir.Steps) -> Iterator[Call]:
 
 def _law(gap: ir.Value, share: float, turns: int) -> tuple[float, Renewal]:
     """The gaps between every `turns`-th of the jobs that are taken, each with chance `share`."""
-    closed_form = laws.has_laplace(gap)
+    whole = gap_transform(gap)
 
     def transform(s: Floats) -> Floats:
-        if closed_form:
-            one = laws.laplace(gap, s.astype(np.complex128)).real
-        else:
-            times, chances = coarser(grid(gap), 512)
-            one = np.exp(-np.outer(s, times)) @ chances
+        one = whole(s)
         return np.asarray((share * one / (1 - (1 - share) * one)) ** turns)
 
     scv = min(moments.scv(gap), _MOST_SCV)
-    return (share * scv + 1 - share) / turns, Renewal(transform, closed_form)
+    return (share * scv + 1 - share) / turns, Renewal(transform, laws.has_laplace(gap))
+
+
+def gap_transform(gap: ir.Value) -> Callable[[Floats], Floats]:
+    if laws.has_laplace(gap):
+        return lambda s: laws.laplace(gap, s.astype(np.complex128)).real
+    times, chances = coarser(grid(gap), 512)
+    return lambda s: np.exp(-np.outer(s, times)) @ chances

@@ -7,16 +7,81 @@ the variability of the whole holding time; for a large one, that of the work at 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from qdsl import ir
+from qdsl.analytic.closed.convolution import solve_exactly
+from qdsl.analytic.open.subnetwork import Part, Subnetwork
 from qdsl.analytic.parts import Call
+from qdsl.analytic.stations.traffic import Traffic
 from qdsl.analytic.structure import Structure
 from qdsl.ir import moments
+from qdsl.ir.arithmetic import Floats
 from qdsl.ir.flows import block_runs, fixed_point, stage_visits
 
 # A mean and a second moment.
 Moments = tuple[float, float]
+
+
+def leaving_scv(structure: Structure, inner: Subnetwork, traffic: Sequence[Traffic]) -> float:
+    size = len(inner.throughputs)
+    weights, rest = _weights(inner, size)
+    weighted = WeightedTime(structure, weights)
+    times = [
+        (share, weighted.block(call.step.steps, rest))
+        for share, call in traffic[inner.pool.index].mix
+        if isinstance(call.step, ir.Hold)
+    ]
+    mean, second = (sum(share * time[order] for share, time in times) for order in (0, 1))
+    # Outsiders hold the pool back only as far as holders wait for them.
+    noise = sum(
+        growth**2 * _outside_noise(inner, part, traffic[part.station.index])
+        for part, growth in zip(inner.parts, _growth(inner, size)[1].tolist(), strict=True)
+    )
+    return max(0.0, second / mean**2 - 1) + float(noise) if mean else 1.0
+
+
+def _outside_noise(inner: Subnetwork, part: Part, traffic: Traffic) -> float:
+    """What the work of outsiders adds to the scv of the holders' work at a part that they saturate."""
+    center = part.center
+    if not center.open_load or part.station.is_pool:
+        return 0.0
+    pairs = zip(part.station.calls, traffic.rates, strict=True)
+    second = sum(
+        rate * min(call.second, 1e4 * call.mean**2) for call, rate in pairs if call not in inner.inside
+    )
+    return min(second / center.spare_rate / (center.demands[0] * center.members), 100.0)
+
+
+def _growth(inner: Subnetwork, size: int) -> Floats:
+    """The elasticity of the throughput in each part's demand, which is the growth of that part's queue.
+
+    The second row is the part of it that comes from waiting.
+    """
+    work = np.array([center.demands[0] * center.members for center in inner.centers])
+    growth = np.zeros((2, len(work)))
+    for holders, sign in ((size, 1), (size - 1, -1)):
+        if holders and inner.parts and inner.delay < math.inf:
+            rate, by_part = solve_exactly(inner.centers, (inner.delay,), (holders,))
+            growth += sign * rate[0] * work * np.array([by_part[:, 0, :2].sum(axis=1), by_part[:, 0, 1]])
+    return np.clip(growth, 0.0, 1.0)
+
+
+def _weights(inner: Subnetwork, size: int) -> tuple[dict[Call, float], float]:
+    """How much a unit of each call's time holds the throughput back, and a unit of any other time."""
+    weights: dict[Call, float] = {}
+    growth = _growth(inner, size)[0]
+    for part, share in zip(inner.parts, growth.tolist(), strict=True):
+        own = share / (part.center.demands[0] * part.center.members)
+        if nested := part.inner:
+            most, each = min(size, len(nested.throughputs)), own / float(nested.throughputs[0])
+            within, rest = _weights(nested, most)
+            weights |= {call: each * weight for call, weight in within.items() if call in inner.inside}
+            own = each * rest
+        weights |= dict.fromkeys(part.visits, own)
+    return weights, max(0.0, 1 - float(growth.sum())) / inner.delay if inner.delay else 0.0
 
 
 class WeightedTime:

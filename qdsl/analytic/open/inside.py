@@ -1,4 +1,4 @@
-"""The inside of a pool: how variable the jobs are that leave it, and who waits where within it.
+"""The inside of a pool: how soon it fills, and who waits where within it.
 
 A pool keeps the queues inside it shorter than open arrivals would. Their waits are those of a closed
 network, at the numbers of holders that jobs meet, and shaped as each node's own model shapes them.
@@ -8,25 +8,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from qdsl import ir
-from qdsl.analytic.closed.convolution import solve_exactly
+from qdsl.analytic.closed.convolution import solve_exactly, throughput_by_users
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome, served
-from qdsl.analytic.open.holding import WeightedTime
 from qdsl.analytic.open.subnetwork import Part, Subnetwork
 from qdsl.analytic.parts import Call
-from qdsl.analytic.stations.birth_death import Figures, Queue, occupancy
+from qdsl.analytic.stations.birth_death import Figures, Queue, figures, occupancy
 from qdsl.analytic.stations.dispatch import Traffic, solve_station
 from qdsl.analytic.stations.erlang import erlang_c
+from qdsl.analytic.stations.limited import queue_of
+from qdsl.analytic.stations.rates import lasting_and_peak_rate
 from qdsl.analytic.structure import Structure
 from qdsl.ir.arithmetic import Floats
 from qdsl.ir.grids import Grid, coarser
 
 _POPULATIONS = 8
 _MOST_LOAD = 0.9
+_MOST_STRETCH = 8.0
 
 
 class Inside:
@@ -40,84 +42,100 @@ class Inside:
         """By part, for holders and for outsiders: the serving, lost and waiting time per unit of work."""
         return solve_exactly(self.inner.centers, (self.inner.delay,), (holders,)).times
 
-    def leaving_scv(self) -> float:
-        inner = self.inner
-        # The elasticity of the throughput in a part's demand is the growth of that part's queue.
+    def stand_ins(self) -> list[tuple[float, Floats]]:
+        """The throughputs of the product-form pools that stand for this one, each with its weight.
+
+        Queues that are k times those of product form fill the pool as soon as those of product form fill
+        one with a k-th of the room for waiting (heavy-traffic scaling). Two whole sizes lie around that.
+        """
+        inner, size = self.inner, self.size
+        if size == 1 or not inner.parts or inner.delay == math.inf:
+            return [(1.0, inner.throughputs)]
         work = np.array([center.demands[0] * center.members for center in inner.centers])
-        growth = np.zeros(len(work))
-        for holders, sign in ((self.size, 1), (self.size - 1, -1)):
-            if holders and inner.parts and inner.delay < math.inf:
-                rate, by_part = solve_exactly(inner.centers, (inner.delay,), (holders,))
-                growth += sign * rate[0] * work * by_part[:, 0, :2].sum(axis=1)
-        growth = np.clip(growth, 0.0, 1.0)
-        weights = {
-            call: float(g / w)
-            for part, g, w in zip(inner.parts, growth, work, strict=True)
-            for call in part.visits
-        }
-        rest = max(0.0, 1 - float(growth.sum())) / inner.delay if inner.delay else 0.0
-        weighted = WeightedTime(self.structure, weights)
-        times = [
-            (share, weighted.block(call.step.steps, rest))
-            for share, call in self.own.mix
-            if isinstance(call.step, ir.Hold)
+        waits = work * self._times(size)[:, 0, 1]
+        if waits.sum() < 1e-9 * work.sum():
+            return [(1.0, inner.throughputs)]
+        own = [shape[0] / self._bursts if shape else 1.0 for shape in self._shapes]
+        stretch = min(max(float(np.average(own, weights=waits)), 1 / _MOST_STRETCH), _MOST_STRETCH)
+        if abs(stretch - 1) < 1e-6:
+            return [(1.0, inner.throughputs)]
+        found = throughput_by_users(
+            inner.centers, inner.delay, max(size, min(math.ceil(size / stretch), size + 1024))
+        )
+        holders = np.arange(1.0, len(found) + 1)
+        unhindered = np.minimum(found * (inner.delay + float(work.sum())), holders)
+        equivalent = float(np.interp(size, unhindered + stretch * (holders - unhindered), holders))
+        gain = float(np.interp(equivalent, holders, found)) / found[size - 1]
+        full = float(inner.throughputs[-1])
+        if gain > 1:
+            full = max(full, gain * min(full, found[size - 1]))
+        else:
+            # Few holders cannot pile up as heavy traffic has it: take the middle between that and no loss.
+            full *= 1 - min(1 - gain, max(0.0, 1 - self.own.rate / full)) / 2
+        fewer, part = divmod(equivalent, 1)
+        sizes = [(1 - part, int(fewer)), (part, int(fewer) + 1)]
+        return [
+            (weight, found[:most] * (full / found[most - 1]) ** np.linspace(1, 0, most)[::-1])
+            for weight, most in sizes
+            if weight
         ]
-        mean, second = (sum(share * time[order] for share, time in times) for order in (0, 1))
-        noise = sum(
-            float(g) ** 2 * self._outside_noise(part) for part, g in zip(inner.parts, growth, strict=True)
-        )
-        return max(0.0, second / mean**2 - 1) + noise if mean else 1.0
 
-    def _outside_noise(self, part: Part) -> float:
-        """What the work of outsiders adds to the scv of the holders' work at a part that they saturate."""
-        center = part.center
-        if not center.open_load or part.station.is_pool:
-            return 0.0
-        pairs = zip(part.station.calls, self.traffic[part.station.index].rates, strict=True)
-        second = sum(
-            rate * min(call.second, 1e4 * call.mean**2)
-            for call, rate in pairs
-            if call not in self.inner.inside
-        )
-        return min(second / center.spare_rate / (center.demands[0] * center.members), 100.0)
+    @cached_property
+    def _shapes(self) -> list[tuple[float, dict[Call, float]] | None]:
+        return [self._shape(part) for part in self.inner.parts]
 
-    def share_out(self, queue: Queue, found: Figures) -> float:
+    @property
+    def _bursts(self) -> float:
+        """What the pool's own queue already makes of the variability of its arrivals."""
+        return (1 + self.own.scv) / 2
+
+    def share_out(self, queues: Sequence[tuple[float, Queue]], found: Figures) -> float:
         """Give the calls inside their waits; return the part of those that falls on the pool's queue."""
         inner = self.inner
-        state = occupancy(queue)
-        chances = np.append(state.chances[1 : self.size], state.chances[self.size :].sum())
-        holders = np.arange(1.0, len(chances) + 1)
-        ending = chances * inner.throughputs[: len(chances)] + 1e-300
-        points, weights = coarser(Grid(holders, ending / ending.sum()), _POPULATIONS)
+        ending, free = np.zeros(max(int(queue.servers) for _, queue in queues)), 1.0
+        for weight, queue in queues:
+            size, state = int(queue.servers), occupancy(queue)
+            chances = np.append(state.chances[1:size], state.chances[size:].sum())
+            ending[: len(chances)] += weight * chances * queue.work_rates(np.arange(1.0, len(chances) + 1))
+            if len(chances) == size:
+                free -= weight * float(state.chances[size:].sum())
+        ending += 1e-300
+        points, weights = coarser(Grid(np.arange(1.0, len(ending) + 1), ending / ending.sum()), _POPULATIONS)
         times = sum(weight * self._times(round(point)) for point, weight in zip(points, weights, strict=True))
         assert isinstance(times, np.ndarray)
         work = np.array([center.demands[0] * center.members for center in inner.centers])
         serving, lost = (float(work @ times[:, 0, column]) for column in (0, 1))
         scale = max(0.0, found.in_service - inner.delay - serving) / lost if lost else 0.0
-        free = 1 - min(1.0, float(chances[-1] / chances.sum())) if len(chances) == self.size else 1.0
-        shapes = [self._shape(part) for part in inner.parts]
-        extra = free * sum(
-            w * t * scale * (shape[0] - 1) for w, t, shape in zip(work, times[:, 0, 1], shapes, strict=True)
+        factors = np.array(
+            [
+                shape[0] * (free + (1 - free) * scale / self._bursts) if shape else scale
+                for shape in self._shapes
+            ]
         )
+        waits = float(work * factors @ times[:, 0, 1])
         admitted = self.own.rate * (1 - found.dropped - found.abandoned)
-        room = max(0.0, self.size / admitted - found.in_service)
-        kept = room / (room + extra) if extra > 0 else 1.0
-        for part, (own, outside), (average, relative) in zip(inner.parts, times, shapes, strict=True):
-            factor = scale * (1 + free * kept * (average - 1))
+        kept = min(1.0, max(0.0, self.size / admitted - inner.delay - serving) / waits) if waits else 1.0
+        for part, (own, outside), shape, factor in zip(
+            inner.parts, times, self._shapes, factors * kept, strict=True
+        ):
             if part.station.is_pool:
-                self._limit_pool(part, own * [1, scale, scale])
+                self._limit_pool(part, own * [1, factor, factor])
             else:
+                average, relative = shape or (1.0, {})
                 self._limit_node(part, own * [1, factor, factor], relative)
                 self._limit_outsiders(part, float(outside[1]) * max(average, 1.0), relative)
-        return 0.0 if inner.pool.sheds else float(extra * (1 - kept))
+        return 0.0 if inner.pool.sheds else waits * (1 - kept)
 
-    def _shape(self, part: Part) -> tuple[float, dict[Call, float]]:
+    def _shape(self, part: Part) -> tuple[float, dict[Call, float]] | None:
         """How a node's waits differ from product form: for the holders on average, and by call."""
         station = part.station
-        if station.is_pool or station.sheds or Feature.LOAD_DEPENDENT in station.features:
-            return 1.0, {}
-        traffic = self.traffic[station.index]
-        traffic = traffic.scaled(min(1.0, _MOST_LOAD * station.servers / max(traffic.work, 1e-300)))
+        if station.is_pool:
+            return None
+        traffic, varies = self.traffic[station.index], Feature.LOAD_DEPENDENT in station.features
+        most = lasting_and_peak_rate(station)[0] if varies else station.servers
+        if not (most and station.servers < math.inf):
+            return None
+        traffic = traffic.scaled(min(1.0, _MOST_LOAD * most / max(traffic.work, 1e-300)))
         seen = (
             traffic.up_to(max(call.priority for call in part.visits))
             if Feature.PRIORITY in station.features
@@ -125,7 +143,11 @@ class Inside:
         )
         pooled = station.copies / part.center.members
         servers, load = pooled * station.servers, pooled * seen.work
-        slowdown = erlang_c(servers, load) / (servers - load) * (1 + self.own.scv) / 2
+        slowdown = erlang_c(servers, load) / (servers - load)
+        if (varies or station.sheds) and pooled == 1 and seen.work:
+            queue = queue_of(seen)
+            plain = figures(queue, occupancy(queue))
+            slowdown = (plain.queue_wait + plain.in_service - plain.service) / seen.mean
         waits = {
             call: min(outcome.wait, 1e4 * traffic.mean)
             for call, outcome in zip(station.calls, solve_station(traffic), strict=True)
@@ -133,7 +155,7 @@ class Inside:
         real = sum(each * waits[call] for call, each in part.visits.items())
         work = part.center.demands[0] * part.center.members
         if not (real and slowdown):
-            return 1.0, {}
+            return None
         return real / (slowdown * work), {call: wait / real * work for call, wait in waits.items()}
 
     def _limit_node(self, part: Part, times: Floats, relative: dict[Call, float]) -> None:
@@ -145,6 +167,8 @@ class Inside:
 
     def _limit_outsiders(self, part: Part, lost: float, relative: dict[Call, float]) -> None:
         """Outsiders meet no more holders than the pool lets in."""
+        if any(call in self.inner.inside and call not in part.visits for call in part.station.calls):
+            return  # some of the holders here are not in the center
         for call in part.station.calls:
             if (
                 call not in self.inner.inside
@@ -166,11 +190,15 @@ class Inside:
         within = {
             call: each
             for call, each in self.inner.inside.items()
-            if not (call.forked or holds.isdisjoint(map(id, call.within)))
+            if not (
+                call.forked
+                or Feature.USING in call.station.features
+                or holds.isdisjoint(map(id, call.within))
+            )
         }
         waits = sum(each * self.outcomes[call.index].wait for call, each in within.items() if each)
         if 0 < waits < math.inf:
-            scale = max(0.0, serving + lost - waiting - part.bare) / waits
+            scale = min(1.0, max(0.0, serving + lost - waiting - part.bare) / waits)
             for call in within:
                 self._set_wait(call, scale * self.outcomes[call.index].wait)
 

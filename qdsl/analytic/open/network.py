@@ -83,11 +83,13 @@ class _Network:
         structure = self.structure
         feeds_back = self.join is not None or any(each.sheds or each.is_pool for each in structure.stations)
         varies = any(not each.poisson and each.station.servers < math.inf for each in self.traffic)
+        # A source's jobs are blurred by the waits upstream, which depend on that source in turn.
+        reshapings = _PASSES_THAT_RESHAPE if feeds_back or Feature.RENEWAL in structure.features else 1
         step, last_change = 1.0, math.inf
         for done in range(_MOST_PASSES):
             before = list(self.outcomes)
             self._solve_stations()
-            reshaping = varies and done < (_PASSES_THAT_RESHAPE if feeds_back else 1)
+            reshaping = varies and done < reshapings
             if reshaping:
                 from qdsl.analytic.open.variability import shaped
 

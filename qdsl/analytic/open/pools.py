@@ -12,13 +12,16 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Join, Outcome, served
+from qdsl.analytic.open.holding import leaving_scv
 from qdsl.analytic.open.inside import Inside
 from qdsl.analytic.open.subnetwork import Subnetwork, has_one_amount, nesting_order, slots, subnetworks
 from qdsl.analytic.parts import Call, Station
-from qdsl.analytic.stations.birth_death import Queue
+from qdsl.analytic.stations.birth_death import Figures, Queue
 from qdsl.analytic.stations.dispatch import Traffic
 from qdsl.analytic.stations.phases import MOST_SCV
 from qdsl.analytic.stations.variable import Variability, has_exact_patience, queue_figures
@@ -115,15 +118,21 @@ def _solve_pool(inside: Inside) -> Outcome:
     inner, own, size = inside.inner, inside.own, inside.size
     resource = inner.pool.resource
     queue = Queue(own.rate, 1.0, size, size, resource.queue, resource.patience, None, inner.throughputs)
-    scv = (1 + inside.leaving_scv()) * (1 + _amounts_scv(own)) - 1
-    found = queue_figures(queue, Variability(own.scv, min(scv, MOST_SCV)))
+    scv = (1 + leaving_scv(inside.structure, inner, inside.traffic)) * (1 + _amounts_scv(own)) - 1
+    queues = [
+        (weight, queue._replace(servers=len(table), in_service=len(table), table=table))
+        for weight, table in inside.stand_ins()
+    ]
+    variability = Variability(own.scv, min(scv, MOST_SCV))
+    mixed = sum(weight * np.array(queue_figures(each, variability)[:-1]) for weight, each in queues)
+    found = Figures(*np.asarray(mixed).tolist())
     unhindered, shift = has_one_amount(inner.pool) and _never_waits(inner), 0.0
     if unhindered:
         for call in inner.inside:
             inside.outcomes[call.index] = served(0.0, call.mean, True)
     elif inner.parts and inner.delay < math.inf:
-        shift = inside.share_out(queue, found)
-    wait = max(0.2 * found.queue_wait, found.queue_wait + shift)
+        shift = inside.share_out(queues, found)
+    wait = found.queue_wait + shift
     queued = found.queued * wait / found.queue_wait if found.queue_wait else found.queued
     if scv == math.inf and not inner.pool.sheds and size == 1:
         wait = queued = math.inf

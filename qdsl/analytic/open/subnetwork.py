@@ -25,6 +25,7 @@ from qdsl.analytic.stations.rates import service_rates
 from qdsl.analytic.structure import Structure, amount_of
 from qdsl.ir import moments
 from qdsl.ir.arithmetic import Floats
+from qdsl.ir.bounds import lowest
 
 _MOST_OUTSIDE_LOAD = 0.99
 _MOST_REGULAR = 0.05
@@ -35,19 +36,21 @@ _MOST_HOLDERS = 100_000
 class Part(NamedTuple):
     """A center, and the visits that one hold makes to each of the calls that it stands for.
 
-    `bare` is the time that those visits take when nothing waits.
+    `bare` is the time that those visits take when nothing waits. `inner` is what a pool has inside it.
     """
 
     station: Station
     center: Center
     visits: dict[Call, float]
     bare: float
+    inner: Subnetwork | None
 
 
 class Subnetwork(NamedTuple):
     """`throughputs[n - 1]` is that of n holders. It is `whole` if it goes up to a full pool.
 
     `regularity`, up to 1, is how long its queues are against those of product form at one throughput.
+    `lengths` has the time of each hold if nothing waits, over the mean of all.
     """
 
     pool: Station
@@ -57,6 +60,7 @@ class Subnetwork(NamedTuple):
     whole: bool
     inside: dict[Call, float]
     regularity: float
+    lengths: dict[Call, float]
 
     @property
     def centers(self) -> list[Center]:
@@ -94,11 +98,15 @@ def subnetworks(
         }
         if admitted := sum(entering.values()):
             visits: dict[Call, float] = {}
+            lengths = {hold: walk.held[hold.index].spent for hold in entering}
             for hold, rate in entering.items():
                 entries = walk.arrivals[hold.index] * bare[hold.index].completed
                 for call in inside[id(hold.step)]:
                     each = walk.arrivals[call.index] / entries if entries else call.count / hold.count
                     visits[call] = each * rate / admitted
+                    lengths[hold] += each * call.mean * (call in centered)
+            mean = sum(rate * lengths[hold] for hold, rate in entering.items() if rate) / admitted
+            lengths = {hold: own / mean if 0 < mean < math.inf else 1.0 for hold, own in lengths.items()}
             delay = (
                 sum(rate * walk.held[hold.index].spent for hold, rate in entering.items() if rate) / admitted
             )
@@ -108,7 +116,7 @@ def subnetworks(
                 for call, each in builder.direct.items()
                 if call.station.is_pool
             )
-            found[pool] = builder.build(max(delay, 0.0), admitted)
+            found[pool] = builder.build(max(delay, 0.0), admitted, lengths)
     return found
 
 
@@ -162,13 +170,20 @@ def _is_center(call: Call, structure: Structure) -> bool:
 
 
 def cannot_overflow(station: Station, structure: Structure) -> bool:
-    """A node's queue has room for all the holders of a pool that every visit to it is inside."""
-    if station.is_pool or Feature.PATIENCE in station.features:
+    """A node loses none of the holders of a pool that every visit to it is inside."""
+    if station.is_pool:
         return False
     node = station.node
-    room = node.queue + (node.concurrency if node.concurrency < math.inf else station.servers)
+    room = node.concurrency if node.concurrency < math.inf else station.servers
+    if Feature.PATIENCE not in station.features:
+        room += node.queue
     guards = [{hold.station for hold in holds_around(call, structure)} for call in station.calls]
-    return any(has_one_amount(pool) and pool.servers <= room for pool in set.intersection(*guards))
+    return any(_most_holders(pool) <= room for pool in set.intersection(*guards))
+
+
+def _most_holders(pool: Station) -> float:
+    least = min(lowest(amount_of(call.step)) for call in pool.calls)
+    return pool.servers if has_one_amount(pool) else pool.size / least if least > 0 else math.inf
 
 
 def _timeless(call: Call, outcome: Outcome) -> Outcome:
@@ -179,7 +194,7 @@ def _timeless(call: Call, outcome: Outcome) -> Outcome:
 def _regularity(parts: list[Part], delay: float) -> float:
     """Regular service at first-come-first-served nodes lets fewer holders reach the same throughput."""
     scvs, weights = [], []
-    for station, center, visits, bare in parts:
+    for station, center, visits, bare, _ in parts:
         ordered = not station.is_pool and station.discipline != "ps" and not station.insensitive
         second = sum(each * call.second for call, each in visits.items())
         scvs.append(min(1.0, second * sum(visits.values()) / bare**2 - 1) if ordered and bare else 1.0)
@@ -225,7 +240,7 @@ class _Builder:
             if not call.station.is_pool or call.station in known
         }
 
-    def build(self, delay: float, admitted: float) -> Subnetwork:
+    def build(self, delay: float, admitted: float, lengths: dict[Call, float]) -> Subnetwork:
         by_station: dict[Station, dict[Call, float]] = {}
         for call, each in self.direct.items():
             by_station.setdefault(call.station, {})[call] = each
@@ -233,7 +248,13 @@ class _Builder:
         alone = delay + sum(each * self._work(call) for call, each in self.direct.items())
         most = math.ceil(min(room, max(_USUAL_HOLDERS, 4 * admitted * min(alone, 1e300)), _MOST_HOLDERS))
         parts = [
-            Part(station, self._center(station, visits, most), visits, self._bare(visits))
+            Part(
+                station,
+                self._center(station, visits, most),
+                visits,
+                self._bare(visits),
+                self.known.get(station),
+            )
             for station, visits in by_station.items()
         ]
         parts, regularity = [part for part in parts if part.center.demands[0]], 1.0
@@ -244,24 +265,31 @@ class _Builder:
             throughputs = np.arange(1.0, most + 1) / min(max(delay, 1e-100), 1e100)
         if most > max(room, 1):
             throughputs[-1] -= (most - room) * (throughputs[-1] - throughputs[-2])
-        return Subnetwork(self.pool, parts, delay, throughputs, most >= room, self.visits, regularity)
+        return Subnetwork(
+            self.pool, parts, delay, throughputs, most >= room, self.visits, regularity, lengths
+        )
 
     def _bare(self, visits: dict[Call, float]) -> float:
         def once(call: Call) -> float:
             inner = self.known.get(call.station)
-            return inner.delay + sum(part.bare for part in inner.parts) if inner else call.mean
+            return (
+                inner.lengths[call] * (inner.delay + sum(part.bare for part in inner.parts))
+                if inner
+                else call.mean
+            )
 
         return sum(each * once(call) for call, each in visits.items())
 
     def _work(self, call: Call) -> float:
-        return 1 / float(self.known[call.station].throughputs[0]) if call.station.is_pool else call.mean
+        inner = self.known.get(call.station)
+        return inner.lengths[call] / float(inner.throughputs[0]) if inner else call.mean
 
     def _center(self, station: Station, visits: dict[Call, float], most: int) -> Center:
         demand = sum(each * self._work(call) for call, each in visits.items()) / station.copies
         others = [call for call in station.calls if call not in self.visits]
         if Feature.PRIORITY in station.features:
-            lowest = max(call.priority for call in visits)
-            others = [call for call in others if call.priority <= lowest]
+            last = max(call.priority for call in visits)
+            others = [call for call in others if call.priority <= last]
         outside = sum(self.rates[call.index] * self._work(call) for call in others) / station.copies
         if station.is_pool:
             table = self.known[station].throughputs
@@ -274,6 +302,9 @@ class _Builder:
                 else min(station.servers, most + 2 * outside + 64)
             )
             rates = np.maximum(service_rates(station, math.ceil(length)), 1e-100)
+            # A center keeps its last rate, and is far cheaper without a long run of them.
+            changes = np.flatnonzero(rates != rates[-1])
+            rates = rates[: int(max(changes.max(initial=-1) + 2, min(station.servers, len(rates))))]
             in_service = station.node.concurrency if station.discipline in ("ps", "rr") else station.servers
         if not station.is_pool and is_steered(station):
             # A balancer that looks at the queues leaves hardly a server idle while a job waits.

@@ -5,29 +5,32 @@ adds variance to it or takes some away. A queue feels the part that reaches it w
 (the time that it takes to forget a disturbance): its own sources' in full, and that of a station
 upstream when that station's memory is the longer. Whitt and You's robust queueing network analyzer
 rests on the same observation. Jobs that come back soon count as one longer job, as in heavy traffic.
+Sources and round-robin balancers are handed to the station's model one by one, as streams.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome
 from qdsl.analytic.open.gaps import known_gaps
-from qdsl.analytic.open.successions import successions
+from qdsl.analytic.open.successions import Succession, jitters, successions
+from qdsl.analytic.open.surplus import surplus_of
 from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.stations.erlang import erlang_c
-from qdsl.analytic.stations.traffic import Renewal, Traffic
+from qdsl.analytic.stations.streams import crowding, equivalent_scv
+from qdsl.analytic.stations.traffic import Renewal, Returns, Stream, Traffic
 from qdsl.analytic.structure import Structure
 from qdsl.ir import moments
 
 _MOST_SCV = 100.0
 _MOST_LOAD = 0.995
-# Fitted to simulations; benchmarks/open_accuracy.py measures them on other models. The first is how much
+# Fitted to simulations; benchmarks/accuracy.py measures them on other models. The first is how much
 # a gap counts against a queue's memory. The pairs say how a station passes its variance on: the power of
 # its load, and the weight of the next queue's memory against its own.
 _GAP_WEIGHT = 0.5
@@ -52,6 +55,7 @@ def shaped(
 class _Flows:
     def __init__(self, structure: Structure, traffic: Sequence[Traffic], outcomes: Sequence[Outcome]) -> None:
         self.traffic, self.outcomes = traffic, outcomes
+        self.weights = [_weight(structure, call) for call in structure.calls]
         self.rates = {
             call: rate * each.station.copies
             for each in traffic
@@ -59,34 +63,71 @@ class _Flows:
         }
         self.memory = [self._memory(each) for each in traffic]
         self.emitters = {each.station: found for each in traffic if (found := _emitter(each, outcomes))}
-        # By station: the work that follows soon after each call elsewhere, and after each workload's arrival.
+        # By station: the work that follows soon after each call elsewhere.
         self.after_call: list[defaultdict[Call, float]] = [defaultdict(float) for _ in traffic]
-        self.after_arrival: list[defaultdict[str, float]] = [defaultdict(float) for _ in traffic]
-        self.returns = [(0.0, 0.0)] * len(structure.calls)
-        self.sources = {workload.name: workload.source for workload in structure.model.workloads}
+        self.since_arrival: dict[Call, float] = {}
+        self.returns = [Returns()] * len(structure.calls)
         times = [self._dispersion(call) for call in structure.calls]
+        variances = [self._variance(call) for call in structure.calls]
         for chain in structure.chains:
-            for earlier, later, pairs, gap in successions(structure, chain, times):
-                self._add(earlier, later, pairs, gap)
+            for succession in successions(structure, chain, times):
+                self._add(succession)
+            if isinstance(chain.workload.source, ir.Interarrival):
+                self.since_arrival |= jitters(structure, chain, variances)
 
     def shape(self, traffic: Traffic, gaps: tuple[float, Renewal] | None) -> Traffic:
         station = traffic.station
-        if gaps:
-            return traffic._replace(scv=gaps[0], gaps=gaps[1])
-        weights = [_weight(call) for call in station.calls]
-        work = sum(rate * weight for rate, weight in zip(traffic.rates, weights, strict=True))
-        if work == 0:
+        works = [
+            rate * self.weights[call.index] for rate, call in zip(traffic.rates, station.calls, strict=True)
+        ]
+        if not (work := sum(works)):
             return traffic
         returns = [self.returns[call.index] for call in station.calls]
-        each = zip(traffic.rates, weights, returns, strict=True)
-        revisits = 1 + sum(rate * weight * visits for rate, weight, (visits, _) in each) / work
-        excess = self._from_sources(station) + self._from_stations(station)
-        scv = 1 + excess * traffic.rate / work**2 / revisits
+        revisits = 1 + sum(own * back.visits for own, back in zip(works, returns, strict=True)) / work
+        per_variance = traffic.rate / work**2 / revisits
+        besides = min(max(1 + self._from_stations(station) * per_variance, 0.0), _MOST_SCV)
+        streams = list(self._streams(traffic, works))
+        traffic = traffic._replace(returns=returns, gaps=None, streams=streams, scv_besides=besides)
+        scv = 1.0
+        time = sum(own * self._stay(call) for own, call in zip(works, station.calls, strict=True)) / work
+        if station.sheds:
+            traffic = traffic._replace(memory=time * revisits)
+        if streams and station.is_pool:
+            surplus = per_variance * sum(
+                sum(works[i] for i in stream.calls) ** 2 / stream.rate * stream.surplus(time, 0.0)
+                for stream in streams
+            )
+            scv, traffic = equivalent_scv(surplus, traffic.rate * time), traffic._replace(streams=())
+        elif streams:
+            scv = 1 + (crowding(traffic).scv - 1) / revisits
+        if gaps:
+            return traffic._replace(scv=max(scv, 0.0) if gaps[0] else 0.0, gaps=gaps[1])
+        return traffic._replace(scv=min(max(scv + besides - 1, 0.0), _MOST_SCV))
+
+    def _streams(self, traffic: Traffic, works: Sequence[float]) -> Iterator[Stream]:
+        station = traffic.station
+        by_source: defaultdict[str, list[int]] = defaultdict(list)
+        for position, call in enumerate(station.calls):
+            if call in self.since_arrival and works[position]:
+                by_source[call.chain.workload.name].append(position)
+        for own in by_source.values():
+            if isinstance(source := station.calls[own[0]].chain.workload.source, ir.Interarrival):
+                delay = sum(works[i] * self.since_arrival[station.calls[i]] for i in own) / sum(
+                    works[i] for i in own
+                )
+                yield Stream(1 / moments.mean(source.time), own, surplus_of(source.time, _GAP_WEIGHT * delay))
         if Feature.BALANCE in station.features and station.node.balance == "round_robin":
-            members = station.node.members or 1
-            in_turn = sum(share for share, call in traffic.mix if getattr(call.step, "member", 0) is None)
-            scv -= in_turn * (1 - 1 / members)
-        return traffic._replace(scv=min(max(scv, 0.0), _MOST_SCV), returns=returns, gaps=None)
+            own = [i for i, call in enumerate(station.calls) if getattr(call.step, "member", 0) is None]
+            if rate := sum(traffic.rates[i] for i in own):
+                turns = ir.Draw("erlang", (ir.Const(1 / rate), ir.Const(station.node.members or 1)))
+                yield Stream(rate, own, surplus_of(turns, 0.0))
+
+    def _stay(self, call: Call) -> float:
+        if call.station.is_pool:
+            inside = (each for each in call.chain.calls if any(step is call.step for step in each.within))
+            waits = sum(each.count * max(0.0, self._time(each) - each.mean) for each in inside)
+            return self._time(call) + self.weights[call.index] + (waits / call.count if waits else 0.0)
+        return self._time(call) / max(self.outcomes[call.index].completed, 0.01)
 
     def _memory(self, traffic: Traffic) -> float:
         station = traffic.station
@@ -112,30 +153,36 @@ class _Flows:
             return self._time(call)
         return self.memory[station.index] + call.mean * (1 - 1 / station.servers)
 
-    def _add(self, earlier: Call | None, later: Call, pairs: float, gap: float) -> None:
-        station, chain = later.station, later.chain
-        memory = self.memory[station.index]
-        if not (memory and pairs and chain.rate):
-            return
-        # The rate of such pairs at one copy, among the jobs that are not lost before.
-        rate = pairs * self.rates[later] / later.count / station.copies
-        if earlier and earlier.station is station:
-            before = pairs / later.count / station.copies * memory / (memory + _GAP_WEIGHT * gap)
-            visits, work = self.returns[later.index]
-            self.returns[later.index] = visits + before, work + before * earlier.mean
-            return
-        work = rate * _weight(later) * math.sqrt(memory / (memory + _GAP_WEIGHT * gap))
-        if earlier:
-            self.after_call[station.index][earlier] += work
-        else:
-            self.after_arrival[station.index][chain.workload.name] += work
+    def _variance(self, call: Call) -> float:
+        """What a call adds to that of a job's time. A job also delays those that queue behind it."""
+        station = call.station
+        wait = max(0.0, self._time(call) - call.mean)
+        load = 0.0 if station.is_pool else min(self.traffic[station.index].work / station.servers, _MOST_LOAD)
+        service = math.sqrt(min(max(call.second - call.mean**2, 0.0), _MOST_SCV * call.mean**2))
+        return (service + wait * (2 - load) / (1 - load)) ** 2
 
-    def _from_sources(self, station: Station) -> float:
-        excess = 0.0
-        for workload, work in self.after_arrival[station.index].items():
-            if isinstance(source := self.sources[workload], ir.Interarrival):
-                excess += (min(moments.scv(source.time), _MOST_SCV) - 1) * work**2 * moments.mean(source.time)
-        return excess
+    def _add(self, succession: Succession) -> None:
+        earlier, later, pairs, gap, chance = succession
+        station = later.station
+        memory = self.memory[station.index]
+        if not (memory and pairs and later.chain.rate):
+            return
+        near = memory / (memory + _GAP_WEIGHT * gap)
+        if earlier.station is station:
+            near /= station.copies
+            before = pairs / later.count * near
+            visits, work, fresh, ahead = self.returns[later.index]
+            self.returns[later.index] = Returns(
+                visits + before, work + before * earlier.mean, fresh * (1 - chance * near), ahead
+            )
+            back = self.returns[earlier.index]
+            self.returns[earlier.index] = back._replace(
+                ahead=back.ahead + pairs / earlier.count * near * later.mean
+            )
+        else:
+            # The rate of such pairs at one copy, among the jobs that are not lost before.
+            rate = pairs * self.rates[later] / later.count / station.copies
+            self.after_call[station.index][earlier] += rate * self.weights[later.index] * math.sqrt(near)
 
     def _from_stations(self, station: Station) -> float:
         """The variance that stations upstream add to the work that comes here in a unit of time."""
@@ -196,8 +243,13 @@ def _sensitivity(traffic: Traffic, outcomes: Sequence[Outcome], scv: float) -> f
     return min(1.0, max(0.0, (wait / sharing - 1) / ((scv - 1) / 2)))
 
 
-def _weight(call: Call) -> float:
-    return 1.0 if call.station.is_pool else call.mean
+def _weight(structure: Structure, call: Call) -> float:
+    """A visit's work, or the time of a hold if nothing waits."""
+    if isinstance(call.step, ir.Hold):
+        from qdsl.analytic.open.holding import WeightedTime
+
+        return WeightedTime(structure, {}).block(call.step.steps, 1.0)[0]
+    return call.mean
 
 
 def _hold_memory(traffic: Traffic) -> float:

@@ -28,7 +28,8 @@ def solve_balanced(traffic: Traffic, at_random: Callable[[Traffic], list[Outcome
     station, work = traffic.station, traffic.work
     # A member's share of a variable flow hides most of that variability, which the group as a whole feels.
     together = station.copies if station.node.balance == "shortest_queue" else 2
-    traffic = traffic._replace(poisson=False, gaps=None, scv=max(0.0, 1 + (traffic.scv - 1) * together))
+    streams = [stream._replace(rate=stream.rate / together) for stream in traffic.streams]
+    traffic = traffic.magnified(together)._replace(poisson=False, gaps=None, streams=streams)
     if station.sheds and work:
         return _shedding(traffic, at_random)
     outcomes = at_random(traffic)

@@ -2,9 +2,9 @@
 
 Exact for M/M/m (Erlang), M/G/1 (Pollaczek and Khinchine) and GI/M/m (Takács). M/G/m comes from a
 two-phase chain where service is more variable than exponential, and else by Kimura's interpolation.
-Other arrivals scale that wait as in heavy traffic, with a correction for lighter loads that is exact
-for exponential service where the gaps are known, and after Krämer and Langenbach-Belz where not
-(with a quarter of their exponent for bursty flows, whose scv is already that of this queue's time scale).
+Sources that are not Poisson scale that wait as `streams` says. Other variability scales it as in heavy
+traffic, with Krämer and Langenbach-Belz's correction for lighter loads (a quarter of their exponent for
+bursty flows, whose scv is already that of this queue's time scale).
 """
 
 from __future__ import annotations
@@ -23,16 +23,29 @@ def solve_fcfs(traffic: Traffic) -> list[Outcome]:
     exact = traffic.poisson and (station.memoryless or station.servers == 1)
     exact = exact or has_exact_gaps(traffic)
     waits = [wait] * len(station.calls)
-    if traffic.returns and not station.memoryless and 0 < wait < math.inf:
-        # A newcomer finds a service under way; a job that comes back finds one about to start.
-        scv = traffic._replace(returns=()).service_scv
-        excess = delayed * traffic.mean * (scv - 1) / 2 / station.servers**1.5
-        waits = [
-            max(wait / 2, wait + excess * (share - 1 / traffic.visits_ahead)) for share in traffic.newcomers
-        ]
+    if not traffic.poisson and 0 < wait < math.inf:
+        waits = [wait * factor for factor in call_factors(traffic)]
     return [
         served(own, call.mean, exact, delayed=delayed) for own, call in zip(waits, station.calls, strict=True)
     ]
+
+
+def call_factors(traffic: Traffic) -> list[float]:
+    """Each call's wait in the queue, over the mean."""
+    from qdsl.analytic.stations.returning import round_factors
+
+    return [
+        first * second for first, second in zip(round_factors(traffic), stream_factors(traffic), strict=True)
+    ]
+
+
+def stream_factors(traffic: Traffic) -> list[float]:
+    """The jobs of a bursty source wait longer than the others, and those of a regular one less."""
+    if not traffic.streams or has_exact_gaps(traffic):
+        return [1.0] * len(traffic.rates)
+    from qdsl.analytic.stations.streams import crowding
+
+    return crowding(traffic).relative
 
 
 def has_exact_gaps(traffic: Traffic) -> bool:
@@ -62,17 +75,26 @@ def fcfs_wait(traffic: Traffic) -> tuple[float, float]:
 def arrival_factors(traffic: Traffic, service_scv: float) -> tuple[float, float]:
     """The mean wait and the chance of waiting, over what they would be with Poisson arrivals."""
     servers, work, scv = traffic.station.servers, traffic.work, traffic.scv
-    if (scv == 1 and not traffic.gaps) or service_scv == math.inf or not 0 < work < servers:
+    if (
+        (scv == 1 and not traffic.gaps and not traffic.streams)
+        or service_scv == math.inf
+        or not 0 < work < servers
+    ):
         return 1.0, 1.0
+    if (gaps := traffic.gaps) and has_exact_gaps(traffic) and (poisson := erlang_c(servers, work)):
+        mean = traffic.mean
+        delayed, wait = renewal.renewal_queue(int(servers), lambda s: gaps.transform(s / mean))
+        return wait * (servers - work) / poisson, delayed / poisson
+    if traffic.streams:
+        from qdsl.analytic.stations.streams import crowding
+
+        found = crowding(traffic)
+        rest = traffic._replace(scv=traffic.scv_besides, gaps=None, streams=())
+        waiting, delaying = arrival_factors(rest, service_scv)
+        return found.wait + (waiting - 1) * min(found.wait, 1.0), found.delayed * delaying
     if scv + service_scv < 1e-9:
         return 0.0, 0.0
     load, heavy = work / servers, (scv + service_scv) / (1 + service_scv)
-    if (gaps := traffic.gaps) and servers <= renewal.MOST_SERVERS and (poisson := erlang_c(servers, work)):
-        mean = traffic.mean
-        delayed, wait = renewal.renewal_queue(int(servers), lambda s: gaps.transform(s / mean))
-        light = wait * (servers - work) / poisson / ((1 + scv) / 2)
-        weight = (1 + scv) / (scv + service_scv)
-        return heavy * light ** (weight if light < 1 else min(weight, 1.5)), delayed / poisson
     if scv < 1:
         light = math.exp(-2 * (1 - load) * servers**0.5 * (1 - scv) ** 2 / (3 * load * (scv + service_scv)))
     else:

@@ -13,7 +13,9 @@ import numpy as np
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.stations.birth_death import Figures, Queue
+from qdsl.analytic.stations.fcfs import arrival_factors, call_factors, stream_factors
 from qdsl.analytic.stations.rates import lasting_and_peak_rate
+from qdsl.analytic.stations.streams import crowding
 from qdsl.analytic.stations.traffic import Traffic
 from qdsl.analytic.stations.variable import Variability, chain_factors, has_exact_patience, queue_figures
 from qdsl.ir.grids import grid
@@ -38,11 +40,25 @@ def solve_limited(traffic: Traffic) -> list[Outcome]:
         found, exact = queue_figures(queue, Variability()), has_exact_patience(queue)
     else:
         found, exact = queue_figures(queue, _variability(traffic)), False
+        if traffic.streams and not (station.sheds or queue.node):
+            found = _crowded(traffic, found)
     if station.discipline == "lcfs":
         return [
             served(w.wait, w.service, exact)._replace(power=w.power) for w in _outcomes(traffic, found, exact)
         ]
     return _outcomes(traffic, found, exact)
+
+
+def _crowded(traffic: Traffic, found: Figures) -> Figures:
+    """The chain parts the wait into queueing and sharing; the sources, one by one, tell its sum better."""
+    plain = queue_figures(queue_of(traffic), _variability(traffic._replace(scv=1.0, streams=())))
+    before, after = (each.queue_wait + each.in_service - each.service for each in (found, plain))
+    scale = arrival_factors(traffic, traffic.service_scv)[0] * after / before if before > 0 else 1.0
+    return found._replace(
+        queued=found.queued * scale,
+        queue_wait=found.queue_wait * scale,
+        in_service=found.service + (found.in_service - found.service) * scale,
+    )
 
 
 def queue_of(traffic: Traffic) -> Queue:
@@ -60,13 +76,19 @@ def queue_of(traffic: Traffic) -> Queue:
 
 
 def _outcomes(traffic: Traffic, found: Figures, exact: bool) -> list[Outcome]:
-    """All calls queue alike, and spend time in service in proportion to their work."""
+    """Calls spend time in service in proportion to their work."""
     completed, mean = 1 - found.dropped - found.abandoned, traffic.mean
     results = []
-    for call in traffic.station.calls:
+    queueing = slowing = [1.0] * len(traffic.rates)
+    if not traffic.poisson:
+        slowing = stream_factors(traffic)
+        if traffic.station.discipline == "fcfs":
+            queueing = call_factors(traffic)
+    for call, longer, slower in zip(traffic.station.calls, queueing, slowing, strict=True):
         inside, service = found.in_service * call.mean / mean, found.service * call.mean / mean
-        times = found.queued + completed * inside, completed * service, found.queued
-        wait = found.queue_wait + max(0.0, inside - service)
+        inside += (slower - 1) * max(0.0, inside - service)
+        times = found.queued * longer + completed * inside, completed * service, found.queued * longer
+        wait = found.queue_wait * longer + max(0.0, inside - service)
         results.append(
             Outcome(
                 wait, service, exact, *times, found.dropped, found.abandoned, 0.0, found.delayed, found.power
@@ -79,7 +101,8 @@ def wait_ratio(traffic: Traffic) -> float | None:
     """What the variability of work does to the wait of an M/M/m queue, if the chain is small enough."""
     servers = traffic.station.servers
     factors = chain_factors(
-        Queue(traffic.rate, traffic.mean, servers, servers), _variability(traffic)._replace(gaps=1.0)
+        Queue(traffic.rate, traffic.mean, servers, servers),
+        _variability(traffic._replace(scv=1.0, streams=())),
     )
     return factors[Figures._fields.index("queue_wait")] if factors else None
 
@@ -108,6 +131,9 @@ def _keeping_places(traffic: Traffic) -> list[Outcome]:
 
 def _variability(traffic: Traffic) -> Variability:
     scv = traffic.service_scv
+    if traffic.streams and traffic.scv == 0:
+        # Regular streams hide some of the differences between their jobs too.
+        scv = max(0.0, scv + min(0.0, crowding(traffic).scv + traffic.scv_besides - 1))
     if scv <= 1 or traffic.residual != 1:
         return Variability(traffic.scv, scv)
     point, value = _PROBE / traffic.mean, 0.0

@@ -10,8 +10,10 @@ from __future__ import annotations
 import math
 
 from qdsl.analytic.method import Outcome, served
+from qdsl.analytic.parts import Call
 from qdsl.analytic.stations.erlang import erlang_c
-from qdsl.analytic.stations.fcfs import arrival_factors, fcfs_wait
+from qdsl.analytic.stations.fcfs import arrival_factors, fcfs_wait, stream_factors
+from qdsl.analytic.stations.returning import round_factors
 from qdsl.analytic.stations.traffic import Traffic
 
 
@@ -19,10 +21,10 @@ def solve_priority(traffic: Traffic) -> list[Outcome]:
     station = traffic.station
     servers, preemptive = station.servers, station.discipline == "preemptive"
     exact = traffic.poisson and (servers == 1 or station.memoryless)
-    steady = traffic._replace(scv=1.0, poisson=True, gaps=None, returns=())
+    steady = traffic._replace(scv=1.0, poisson=True, gaps=None, returns=(), streams=())
     everyone = (0.0, 0.0) if preemptive else fcfs_wait(steady)
     levels: dict[float, tuple[float, float, float]] = {}
-    above = 0.0
+    above, rounds = 0.0, dict.fromkeys(station.calls, 1.0)
     for level in sorted({call.priority for call in station.calls}):
         own = traffic.up_to(level)
         load = own.work / servers
@@ -31,11 +33,14 @@ def solve_priority(traffic: Traffic) -> list[Outcome]:
             continue
         # Taking a share of a flow at random brings it that much closer to Poisson.
         share = own.work / traffic.work if traffic.work else 0.0
-        own = own._replace(scv=1 + (traffic.scv - 1) * share, gaps=traffic.gaps if share == 1 else None)
+        own = own.magnified(share)._replace(gaps=traffic.gaps if share == 1 else None)
         returning = own.backlog_factor / traffic.only(level).visits_ahead if traffic.returns else 1.0
+        if own.streams:
+            returning *= _own_stream_factor(own, level)
         if preemptive:
             wait, delayed = fcfs_wait(own._replace(returns=()))
             wait *= returning
+            rounds |= _round_factors(own, level, above)
             levels[level] = wait / (1 - above), _interruptions(servers, above, load), delayed
         else:
             wait = everyone[0] * (1 - traffic.work / servers) / ((1 - above) * (1 - load))
@@ -47,10 +52,29 @@ def solve_priority(traffic: Traffic) -> list[Outcome]:
             levels[level] = wait, 0.0, everyone[1]
         above = load
     return [
-        served(wait + stretch * call.mean, call.mean, exact, delayed=delayed)
+        served(wait * rounds[call] + stretch * call.mean, call.mean, exact, delayed=delayed)
         for call in station.calls
         for wait, stretch, delayed in [levels[call.priority]]
     ]
+
+
+def _round_factors(traffic: Traffic, level: float, above: float) -> dict[Call, float]:
+    """A level has the time that the higher ones leave, and only its newcomers meet their backlog."""
+    if not traffic.returns:
+        return {}
+    calls = traffic.station.calls
+    higher = traffic.up_to(max((call.priority for call in calls if call.priority < level), default=-math.inf))
+    backlog = sum(rate * call.second / 2 for rate, call in zip(higher.rates, calls, strict=True) if rate)
+    if backlog == math.inf:
+        return {}
+    backlog *= higher.backlog_factor / traffic.station.servers / (1 - above)
+    factors = round_factors(traffic.only(level).scaled(1 / (1 - above)), backlog)
+    return {call: factor for call, factor in zip(calls, factors, strict=True) if call.priority == level}
+
+
+def _own_stream_factor(traffic: Traffic, level: float) -> float:
+    factors = dict(zip(traffic.station.calls, stream_factors(traffic), strict=True))
+    return sum(share * factors[call] for share, call in traffic.only(level).mix)
 
 
 def _lower_met(traffic: Traffic, level: float, load: float) -> float:
@@ -66,7 +90,7 @@ def _lower_met(traffic: Traffic, level: float, load: float) -> float:
     own = traffic.only(level)
     if not (traffic.returns and lower.work and own.rate):
         return 1.0
-    new = sum(rate * share for rate, share in zip(own.rates, traffic.newcomers, strict=True)) / own.rate
+    new = sum(rate * back.fresh for rate, back in zip(own.rates, traffic.returns, strict=True)) / own.rate
     waiting = math.sqrt(traffic.work / traffic.station.servers) / (1 - load)
     return new + (1 - new) * waiting * 2 / (1 + lower.service_scv)
 

@@ -15,7 +15,7 @@ import numpy as np
 from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.parts import Call
 from qdsl.analytic.stations.erlang import erlang_c
-from qdsl.analytic.stations.fcfs import arrival_factors, fcfs_wait, has_exact_gaps
+from qdsl.analytic.stations.fcfs import arrival_factors, fcfs_wait, has_exact_gaps, stream_factors
 from qdsl.analytic.stations.traffic import Traffic
 from qdsl.ir.grids import grid
 
@@ -35,6 +35,8 @@ def solve_sharing(traffic: Traffic) -> list[Outcome]:
         waits = _sliced_waits(traffic, slowdown)
     if station.discipline == "lcfs" and not (station.insensitive or station.memoryless) and traffic.work:
         waits = _stacked_waits(traffic, slowdown)
+    if not traffic.poisson:
+        waits = [wait * factor for wait, factor in zip(waits, stream_factors(traffic), strict=True)]
     shares = station.discipline != "lcfs"
     return [
         served(wait, call.mean, exact, sharing=shares)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from qdsl.analytic.parts import Call, Station
 from qdsl.ir.arithmetic import Floats
-from qdsl.ir.values import Const
 
 
 class Renewal(NamedTuple):
@@ -18,14 +17,37 @@ class Renewal(NamedTuple):
     exact: bool
 
 
+class Stream(NamedTuple):
+    """The jobs that come from one source, at this `rate`, and the positions of the `calls` that they make.
+
+    `surplus(time, steady)` is how many more of them a job has behind it within a random time of that mean
+    than a Poisson stream has. The time is exponential if `steady` is 0, and has three stages if it is 1.
+    """
+
+    rate: float
+    calls: Sequence[int]
+    surplus: Callable[[float, float], float]
+
+
+class Returns(NamedTuple):
+    """The mean `visits` that a job has just made here, their `work`, and the chance that it is `fresh`:
+    that it has made none. The work `ahead` is that of the visits that it will soon make."""
+
+    visits: float = 0.0
+    work: float = 0.0
+    fresh: float = 1.0
+    ahead: float = 0.0
+
+
 class Traffic(NamedTuple):
     """`rates` gives the arrivals of each of the station's calls at ONE copy.
 
     `scv` is the variability of all arrivals together, on the time scale of this queue. They are
     `poisson` if product-form theory says that the station behaves as if they were. `gaps` is known
-    where they come straight from a source. `returns` is about jobs that come back soon: for each
-    call, the mean visits here that a job has just made, and their mean work. `firsts`, where a
-    job keeps its place for visits in a row, is the share of each call's arrivals that begin such a row.
+    where they come straight from a source. Where `streams` tell of the sources one by one, `scv_besides`
+    is the scv without them, and losses may cut short the `memory` with which the queue feels them.
+    `returns` has an entry for each call, if any. `firsts`, where a job keeps
+    its place for visits in a row, is the share of each call's arrivals that begin such a row.
     """
 
     station: Station
@@ -33,8 +55,11 @@ class Traffic(NamedTuple):
     scv: float = 1.0
     poisson: bool = False
     gaps: Renewal | None = None
-    returns: Sequence[tuple[float, float]] = ()
+    returns: Sequence[Returns] = ()
     firsts: Sequence[float] = ()
+    streams: Sequence[Stream] = ()
+    scv_besides: float = 1.0
+    memory: float = math.inf
 
     @property
     def rate(self) -> float:
@@ -70,23 +95,14 @@ class Traffic(NamedTuple):
         """The work present, over what it would be if every visit were a job of its own."""
         each = list(zip(self.rates, self.station.calls, self.returns, strict=False))
         half = sum(rate * call.second / 2 for rate, call, _ in each if rate)
-        return 1 + sum(rate * call.mean * work for rate, call, (_, work) in each) / half if half else 1.0
+        return 1 + sum(rate * call.mean * back.work for rate, call, back in each) / half if half else 1.0
 
     @property
     def visits_ahead(self) -> float:
         """The work that a waiting visit stands for, over its own."""
         each = list(zip(self.rates, self.station.calls, self.returns, strict=False))
-        later = sum(rate * call.mean * visits for rate, call, (visits, _) in each)
+        later = sum(rate * call.mean * back.visits for rate, call, back in each)
         return 1 + later / self.work if later else 1.0
-
-    @property
-    def newcomers(self) -> list[float]:
-        """For each call, about the share of its visits whose job has not just been served here."""
-        shares = []
-        for call, (before, _) in zip(self.station.calls, self.returns, strict=True):
-            row = call.in_a_row if isinstance(getattr(call.step, "times", None), Const) else 1.0
-            shares.append(1 / row / (1 + max(0.0, before - (row - 1) / 2)))
-        return shares
 
     @property
     def service_scv(self) -> float:
@@ -105,4 +121,14 @@ class Traffic(NamedTuple):
         return self._replace(rates=[rate * (call.priority == priority) for rate, call in pairs], gaps=None)
 
     def scaled(self, factor: float) -> Traffic:
-        return self if factor == 1 else self._replace(rates=[rate * factor for rate in self.rates], gaps=None)
+        if factor == 1:
+            return self
+        streams = [stream._replace(rate=stream.rate * factor) for stream in self.streams]
+        return self._replace(rates=[rate * factor for rate in self.rates], gaps=None, streams=streams)
+
+    def magnified(self, factor: float) -> Traffic:
+        """The same, so many times as far from Poisson."""
+        return self._replace(
+            scv=max(0.0, 1 + (self.scv - 1) * factor),
+            scv_besides=max(0.0, 1 + (self.scv_besides - 1) * factor),
+        )

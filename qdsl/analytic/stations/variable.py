@@ -8,6 +8,8 @@ exponential, give way to the heavy-traffic rule that variability stretches the q
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +39,12 @@ def has_exact_patience(queue: Queue) -> bool:
 
 def queue_figures(queue: Queue, variability: Variability) -> Figures:
     """The figures of a queue that is stable."""
+    if queue.table is None:
+        return _remembered(queue, variability)
+    return _figures(queue, variability)
+
+
+def _figures(queue: Queue, variability: Variability) -> Figures:
     if queue.places == 0:
         queue = queue._replace(patience=None)
     plain = _memoryless(queue)
@@ -48,6 +56,10 @@ def queue_figures(queue: Queue, variability: Variability) -> Figures:
         return _stretched(queue, variability)
     scaled = (value * factor for value, factor in zip(plain[:-1], factors, strict=True))
     return _within_means(queue, Figures(*scaled)._replace(power=plain.power), plain)
+
+
+# A network's passes ask about the same queue again and again.
+_remembered: Callable[[Queue, Variability], Figures] = lru_cache(maxsize=256)(_figures)
 
 
 def _has_general_patience(queue: Queue) -> bool:
@@ -71,14 +83,23 @@ def chain_factors(queue: Queue, variability: Variability) -> list[float] | None:
     levels = min(queue.in_service + queue.places, likely * max(1.0, min(gaps + work, 20) * 0.75))
     endless = queue.places == math.inf and queue.patience is None and queue.node is None
     in_service = min(queue.in_service, levels)
-    if in_service > two_phase.MOST_IN_SERVICE or (levels > two_phase.MOST_LEVELS and not endless):
+    counted = None
+    if in_service > two_phase.MOST_IN_SERVICE and queue.in_service == math.inf:
+        # Where all share, the work's variability only dilutes that of the gaps; the count alone is a state.
+        gaps, work, probe = max(0.0, 1 + (gaps - 1) * 2 / (1 + work)), 1.0, None
+        counted = queue._replace(in_service=1, places=math.ceil(levels), patience=None)
+    elif in_service > two_phase.MOST_IN_SERVICE:
+        return None
+    if levels > two_phase.MOST_LEVELS and not endless:
         return None
     if in_service < queue.in_service:
         queue = queue._replace(in_service=math.ceil(in_service), places=0, patience=None)
 
     def solved(gaps: float, work: float) -> Floats:
         phases = None if abs(gaps - 1) < 1e-9 else fitted(gaps), fitted(work, probe)
-        return _ratios(figures(queue, two_phase.phased_occupancy(queue, *phases, math.ceil(levels))), plain)
+        return _ratios(
+            figures(queue, two_phase.phased_occupancy(counted or queue, *phases, math.ceil(levels))), plain
+        )
 
     reach = max(1.0, (1 - min(gaps, work)) / (1 - LEAST_SCV))
     base = max(gaps, 1.0), max(work, 1.0)
@@ -88,7 +109,9 @@ def chain_factors(queue: Queue, variability: Variability) -> list[float] | None:
         # Along a straight line where that stays well above 0, and else along a geometric one.
         step = factors / start
         factors = start * np.where(
-            step > 0.7, 1 + (step - 1) * reach, step**reach * (1 - 0.3 * reach) / 0.7**reach
+            step > 0.7,
+            1 + (step - 1) * reach,
+            np.minimum(step, 0.7) ** reach * (1 - 0.3 * reach) / 0.7**reach,
         )
     return [float(factor) for factor in factors]
 
@@ -128,5 +151,7 @@ def _within_means(queue: Queue, varied: Figures, plain: Figures) -> Figures:
     most = min(queue.servers / varied.service, queue.in_service / varied.in_service) / queue.arrivals
     allowed = min(max(lost, 1 - most), (1 + plain.dropped + plain.abandoned) / 2)
     return varied._replace(
-        dropped=varied.dropped * allowed / lost, abandoned=varied.abandoned * allowed / lost
+        dropped=varied.dropped * allowed / lost,
+        abandoned=varied.abandoned * allowed / lost,
+        queue_wait=min(varied.queue_wait, varied.queued / max(1 - allowed, 1e-300)),
     )
