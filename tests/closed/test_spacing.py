@@ -37,8 +37,9 @@ def test_round_robin_gives_each_member_erlang_gaps():
 
 
 @pytest.mark.parametrize("visits", ["visit cpu for 0.25 times 4", "repeat 4 { visit cpu for 0.25 }"])
-def test_a_low_priority_waits_for_the_visits_that_higher_jobs_have_yet_to_make(visits):
-    text = f"""node cpu {{ discipline = preemptive }}
+@pytest.mark.parametrize("discipline", ["preemptive", "priority"])
+def test_a_low_priority_waits_for_the_visits_that_higher_jobs_have_yet_to_make(visits, discipline):
+    text = f"""node cpu {{ discipline = {discipline} }}
         workload top {{ users = 6; think = 8; priority = 1; {visits} }}
         workload low {{ users = 2; think = 60; priority = 2; visit cpu for 0.2 }}"""
     assert_close(solved(text, "linearizer"), solved(text, "markov"), 0.12, ["top.response", "low.response"])

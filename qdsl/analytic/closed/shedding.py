@@ -111,11 +111,13 @@ def corrected(outcome: Outcome, finite: Shedding, endless: Shedding) -> Outcome:
     dropped, abandoned = dropped / excess, abandoned / excess
     ours, theirs = finite.outcome(False), endless.outcome(False)
     service = outcome.service * ratio(ours.service, theirs.service)
-    wait = outcome.wait * ratio(ours.wait, theirs.wait)
     queued = outcome.queued * ratio(finite.queued, endless.queued)
     sharing = (outcome.present - outcome.busy - outcome.queued) * ratio(
         finite.present - finite.busy - finite.queued, endless.present - endless.busy - endless.queued
     )
     busy = service * (1 - dropped - abandoned)
     present = busy + queued + (sharing if math.isfinite(sharing) and sharing > 1e-9 * busy else 0.0)
+    # The wait follows the two parts that it is made of, and the chain says what share falls to the served.
+    wait = outcome.wait * ratio(present - busy, outcome.present - outcome.busy)
+    wait *= ratio(ours.wait, ours.present - ours.busy) * ratio(theirs.present - theirs.busy, theirs.wait)
     return Outcome(wait, service, False, present, busy, queued, dropped, abandoned)

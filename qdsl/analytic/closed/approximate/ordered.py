@@ -93,8 +93,10 @@ class OrderedNodes:
         recalled = 1 - self._forgotten(away, _MEMORY_OF_QUEUE * memory)
         found *= 1 + self._left_behind(state, jobs) * recalled[rows]
 
-        # A higher job that is about to come back overtakes with that visit too.
-        backlog = self._sum((found + (queued + serving) * self.coming[self._columns]) * higher)
+        # A higher job that is about to come back overtakes with that visit too. Without preemption, the last
+        # of them does not pass the first in line, who has taken its server by then.
+        passing = queued + serving * np.where(self.preempts, 1, fellows)[rows]
+        backlog = self._sum((found + passing * self.coming[self._columns]) * higher)
         crowded = np.maximum(spare, 1 - self._overtaking(state, jobs, busy, above) / servers)
         burst = backlog / np.maximum(self._sum(serving * higher), _TINY) / servers / crowded
         rebuilt, met_again = (self._forgotten(away, burst * spare / crowded, each) for each in (0.0, fellows))
