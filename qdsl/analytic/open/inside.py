@@ -48,17 +48,10 @@ class Inside:
         Queues that are k times those of product form fill the pool as soon as those of product form fill
         one with a k-th of the room for waiting (heavy-traffic scaling). Two whole sizes lie around that.
         """
-        inner, size = self.inner, self.size
-        if size == 1 or not inner.parts or inner.delay == math.inf:
-            return [(1.0, inner.throughputs)]
-        work = np.array([center.demands[0] * center.members for center in inner.centers])
-        waits = work * self._times(size)[:, 0, 1]
-        if waits.sum() < 1e-9 * work.sum():
-            return [(1.0, inner.throughputs)]
-        own = [shape[0] / self._bursts if shape else 1.0 for shape in self._shapes]
-        stretch = min(max(float(np.average(own, weights=waits)), 1 / _MOST_STRETCH), _MOST_STRETCH)
+        inner, size, stretch = self.inner, self.size, self._stretch
         if abs(stretch - 1) < 1e-6:
             return [(1.0, inner.throughputs)]
+        work = np.array([center.demands[0] * center.members for center in inner.centers])
         found = throughput_by_users(
             inner.centers, inner.delay, max(size, min(math.ceil(size / stretch), size + 1024))
         )
@@ -79,6 +72,19 @@ class Inside:
             for weight, most in sizes
             if weight
         ]
+
+    @cached_property
+    def _stretch(self) -> float:
+        """The queues inside a full pool, over those of product form."""
+        inner = self.inner
+        if self.size == 1 or not inner.parts or inner.delay == math.inf:
+            return 1.0
+        work = np.array([center.demands[0] * center.members for center in inner.centers])
+        waits = work * self._times(self.size)[:, 0, 1]
+        if waits.sum() < 1e-9 * work.sum():
+            return 1.0
+        own = [shape[0] / self._bursts if shape else 1.0 for shape in self._shapes]
+        return min(max(float(np.average(own, weights=waits)), 1 / _MOST_STRETCH), _MOST_STRETCH)
 
     @cached_property
     def _shapes(self) -> list[tuple[float, dict[Call, float]] | None]:
@@ -129,8 +135,10 @@ class Inside:
     def _shape(self, part: Part) -> tuple[float, dict[Call, float]] | None:
         """How a node's waits differ from product form: for the holders on average, and by call."""
         station = part.station
-        if station.is_pool:
-            return None
+        if part.inner:
+            nested = Inside(self.structure, part.inner, self.traffic, self.outcomes)
+            is_roomy = part.inner.whole and nested.size >= self.size
+            return (nested._stretch * nested._bursts, {}) if is_roomy else None
         traffic, varies = self.traffic[station.index], Feature.LOAD_DEPENDENT in station.features
         most = lasting_and_peak_rate(station)[0] if varies else station.servers
         if not (most and station.servers < math.inf):

@@ -18,6 +18,7 @@ from qdsl.analytic.overload import FULL, overloaded
 from qdsl.analytic.parts import Station
 from qdsl.analytic.passage import Walk
 from qdsl.analytic.stations.dispatch import Traffic, solve_station, station_misfit
+from qdsl.analytic.stations.traffic import first_shares
 from qdsl.analytic.structure import Structure
 from qdsl.errors import QdslError
 
@@ -134,7 +135,8 @@ class _Network:
             rates = [self.rates[call.index] / station.copies for call in station.calls]
             traffic = self.traffic[station.index]._replace(rates=rates)
             if Feature.QUEUE_LIMIT in station.features and any(rates):
-                traffic = traffic._replace(firsts=self._firsts(station))
+                dropped = self.outcomes[station.calls[0].index].first_dropped or 0.0
+                traffic = traffic._replace(firsts=first_shares(station, dropped))
             self.traffic[station.index] = traffic
             if not station.is_pool:
                 for call, outcome in zip(station.calls, self.station_model(traffic), strict=True):
@@ -143,17 +145,6 @@ class _Network:
             from qdsl.analytic.open.pools import solve_pools
 
             self.pool_loads = solve_pools(self.structure, self.traffic, self.outcomes, self.join)
-
-    def _firsts(self, station: Station) -> list[float]:
-        rows = [call.in_a_row for call in station.calls]
-        if (
-            max(rows) == 1
-            or station.features & {Feature.PATIENCE, Feature.PRIORITY}
-            or any(call.forked for call in station.calls)
-        ):
-            return []
-        dropped = self.outcomes[station.calls[0].index].first_dropped or 0.0
-        return [1 / (dropped + (1 - dropped) * visits) for visits in rows]
 
     def _follow_losses(self, step: float) -> float:
         """Move the rates towards those that the outcomes let through, and say how far apart they were."""

@@ -13,7 +13,7 @@ from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.parts import Call
 from qdsl.analytic.stations.erlang import erlang_c
 from qdsl.analytic.stations.fcfs import arrival_factors, fcfs_wait, stream_factors
-from qdsl.analytic.stations.returning import round_factors
+from qdsl.analytic.stations.returning import lingering, round_factors
 from qdsl.analytic.stations.traffic import Traffic
 
 
@@ -90,9 +90,25 @@ def _lower_met(traffic: Traffic, level: float, load: float) -> float:
     own = traffic.only(level)
     if not (traffic.returns and lower.work and own.rate):
         return 1.0
-    new = sum(rate * back.fresh for rate, back in zip(own.rates, traffic.returns, strict=True)) / own.rate
-    waiting = math.sqrt(traffic.work / traffic.station.servers) / (1 - load)
-    return new + (1 - new) * waiting * 2 / (1 + lower.service_scv)
+    servers = traffic.station.servers
+    wait, delayed = fcfs_wait(traffic)
+    if not (delayed and wait < math.inf):
+        return 1.0
+    # The lower jobs that wait at the end of a first visit are about geometric in number.
+    first = delayed * traffic.mean * (1 + lower.service_scv) / 2 / servers + own.mean
+    queue = lower.rate * (
+        wait / (1 - load) + min(first, 1e6 * traffic.mean) * delayed * servers / traffic.work
+    )
+    in_service = delayed * lower.work / traffic.work
+    waiting = queue / (1 + queue / delayed) * (1 - load) / in_service
+    # Each round lets one of them by, so their queue runs down to those that come during a visit.
+    kept = 1 - (1 - lower.work / servers) / (1 + queue / delayed)
+    lasting = min(waiting, own.mean / lower.mean / (1 - traffic.work / servers))
+    met = 0.0
+    for rate, back in zip(own.rates, traffic.returns, strict=True):
+        later = lasting + (waiting - lasting) * lingering(back, kept)
+        met += rate * (back.fresh + (1 - back.fresh) * later * 2 / (1 + lower.service_scv))
+    return met / own.rate
 
 
 def _share_of_residual(own: Traffic, whole: Traffic) -> float:

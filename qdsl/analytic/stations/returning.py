@@ -38,7 +38,7 @@ def round_factors(traffic: Traffic, backlog: float = 0.0) -> list[float]:
     weights *= (1 - fresh) * max(0.0, float(weights.sum()) - load) / returning
     new = float(rates * means @ fresh)
     last = np.divide(earlier, visits, out=np.zeros_like(earlier), where=visits > 0)
-    memory = np.array([_memory(back, 1 - (1 - load) * new / load) for back in traffic.returns])
+    memory = np.array([lingering(back, 1 - (1 - load) * new / load) for back in traffic.returns])
     waits = np.full(len(rates), alike)
     for _ in range(_PASSES):
         first = residual + float(rates * means @ waits)
@@ -48,8 +48,11 @@ def round_factors(traffic: Traffic, backlog: float = 0.0) -> list[float]:
     return [float(wait) / alike for wait in waits]
 
 
-def _memory(back: Returns, kept: float) -> float:
-    """What a later visit keeps of the second one's wait, between a fixed and a geometric count of rounds."""
+def lingering(back: Returns, kept: float) -> float:
+    """What later visits have left of the second one's lot, if so much is `kept` from round to round.
+
+    The count of rounds lies between a fixed and a geometric one.
+    """
     if back.fresh >= 1 or kept >= 1:
         return 1.0
     rounds = max(1.0, back.visits / (1 - back.fresh))

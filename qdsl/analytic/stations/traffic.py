@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from qdsl.analytic.features import Feature
 from qdsl.analytic.parts import Call, Station
 from qdsl.ir.arithmetic import Floats
 
@@ -132,3 +133,15 @@ class Traffic(NamedTuple):
             scv=max(0.0, 1 + (self.scv - 1) * factor),
             scv_besides=max(0.0, 1 + (self.scv_besides - 1) * factor),
         )
+
+
+def first_shares(station: Station, dropped: float) -> list[float]:
+    """`Traffic.firsts`, when the first of a row of visits is `dropped` with this chance."""
+    rows = [call.in_a_row for call in station.calls]
+    if (
+        max(rows) == 1
+        or station.features & {Feature.PATIENCE, Feature.PRIORITY}
+        or any(call.forked for call in station.calls)
+    ):
+        return []
+    return [1 / (dropped + (1 - dropped) * visits) for visits in rows]
