@@ -1,6 +1,7 @@
 """Models whose long run depends on how they start, so that no steady-state formula holds.
 
-All users start together. Theory counts on chance to part them, and on every job to get its turn.
+Users with no continuous time start together. Theory counts on chance to part them, and on
+every job to get its turn.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from qdsl.analytic.features import Feature
 from qdsl.analytic.parts import Chain, Station
 from qdsl.ir.bounds import highest
 from qdsl.ir.flows import flows
-from qdsl.ir.values import is_random, parts
+from qdsl.ir.values import is_continuous, is_random
 
 
 def lockstep_reason(chains: Sequence[Chain], stations: Sequence[Station]) -> str | None:
@@ -62,7 +63,7 @@ def is_dealt_a_pattern(station: Station) -> bool:
 def chains_on_a_grid(chains: Sequence[Chain], stations: Sequence[Station]) -> Iterator[Chain]:
     """Closed chains with no continuous time. Their users meet at one instant, which theory rules out."""
     cycles = _cycles(chains)
-    gridded = {name for name, own in cycles.items() if not any(map(_is_continuous, _times(own)))}
+    gridded = {name for name, own in cycles.items() if not any(map(is_continuous, _times(own)))}
     for station in stations if gridded else ():
         if _can_crowd(station, gridded):
             yield from (call.chain for call in station.calls)
@@ -79,7 +80,7 @@ def holders_keep_step(pool: Station) -> bool:
     ]
     steps = (step for call in pool.calls for step in ir.steps.walk((call.step,)))
     times = [*(step.time for step in steps if isinstance(step, ir.Wait)), *(call.time for call in inside)]
-    return any(call.station.servers < pool.servers for call in inside) and not any(map(_is_continuous, times))
+    return any(call.station.servers < pool.servers for call in inside) and not any(map(is_continuous, times))
 
 
 def _cycles(chains: Sequence[Chain]) -> dict[str, list[Chain]]:
@@ -104,14 +105,6 @@ def _pauses(cycle: Sequence[Chain]) -> Iterator[ir.Value]:
         for step, runs, _ in flows(chain.steps):
             if runs and isinstance(step, ir.Wait):
                 yield step.time
-
-
-def _is_continuous(time: ir.Value) -> bool:
-    """Measured samples are many and unlike enough to count as continuous."""
-    return any(
-        isinstance(part, ir.Empirical) or (isinstance(part, ir.Draw) and part.family != "geometric")
-        for part in parts(time)
-    )
 
 
 def _is_clockwork(cycle: Sequence[Chain]) -> bool:

@@ -126,6 +126,14 @@ def is_random(value: Value | Schedule) -> bool:
     return any(isinstance(part, Draw | Mix | Empirical) for part in parts(value))
 
 
+def is_continuous(value: Value) -> bool:
+    """Measured samples are many and unlike enough to count as continuous."""
+    return any(
+        isinstance(part, Empirical) or (isinstance(part, Draw) and part.family != "geometric")
+        for part in parts(value)
+    )
+
+
 def is_per_job(value: Value | Schedule) -> bool:
     return any(isinstance(part, JobValue | Pick) for part in parts(value))
 

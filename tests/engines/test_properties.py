@@ -124,3 +124,12 @@ def test_scheduled_arrivals_follow_their_rates(name):
     engine.advance(2000.0, 10**6)
     each_period = np.bincount((engine.collect().jobs.arrival % 4).astype(int)) / 500
     assert each_period.tolist() == pytest.approx([30, 0, 10, 10], rel=0.05)
+
+
+@pytest.mark.parametrize("pause", ["think = fixed(100)", "wait fixed(100)", "visit d for uniform(99, 101)"])
+def test_users_with_a_regular_pause_do_not_start_in_a_bunch(pause):
+    text = f"node a; delay d; workload w {{ users = 2000; {pause}; visit a for 0.01 }}"
+    engine = start_engine("simpy", qdsl.parse(text).ir, 1, 0)
+    engine.advance(300.0, 10**6)
+    # So many users are close to a Poisson stream of 20, and M/M/1 waits 0.0025. A bunch would wait seconds.
+    assert engine.collect().jobs.wait.mean() == pytest.approx(0.0025, rel=0.25)

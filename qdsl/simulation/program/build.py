@@ -17,6 +17,7 @@ from qdsl.simulation.program.instructions import Assembler, choice
 from qdsl.simulation.program.per_job import JobStream
 from qdsl.simulation.program.stations import node_group, pool_group
 from qdsl.simulation.program.streams import BlockStream, Randomness, time_range
+from qdsl.simulation.program.users import think_times
 from qdsl.simulation.tally import Layout
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def _add_workload(
 
     if isinstance(origin, ir.Users):
         source.closed, source.users = True, origin.count
-        source.times = assembler.stream(origin.think, name, time_range("the think time", origin.span))
+        source.times = BlockStream(think_times(workload, origin, groups, randomness))
     elif isinstance(origin, ir.Arrivals | ir.Interarrival):
         source.times = BlockStream(_arrival_times(origin, name, randomness))
     elif reader:
