@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 
@@ -35,6 +36,12 @@ class Diagnostic(NamedTuple):
 def printable(text: str) -> str:
     """Replace control characters one for one, so that a user's text cannot drive a terminal."""
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def abridged(names: Sequence[str], most: int) -> str:
+    """`a, b and 3 more`, to keep a message short."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def _excerpt(span: Span, hint: str) -> list[str]:

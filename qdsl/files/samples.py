@@ -12,7 +12,7 @@ from qdsl.errors import located
 from qdsl.files.cells import Floats, StampReader, column_reader
 from qdsl.files.columns import Column
 from qdsl.files.numbers import BadCell
-from qdsl.files.tables import Table, listed, open_table
+from qdsl.files.tables import Table, open_table, quoted_names
 from qdsl.files.text import FilePath, check_size
 
 
@@ -54,7 +54,7 @@ def choose_column(table: Table, name: str | None) -> Column:
             choices[0].span,
             "add a first row with a name for each column",
         )
-    names = listed([column.name for column in choices])
+    names = quoted_names([column.name for column in choices])
     raise located(f"'{table.name}' has several columns of numbers", None, f"name one of {names}")
 
 

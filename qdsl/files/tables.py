@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from qdsl import limits
-from qdsl.errors import ModelError, Span, located
+from qdsl.errors import ModelError, Span, abridged, located
 from qdsl.files.columns import Column, describe_column, identifier, split_title
 from qdsl.files.layout import find_layout
 from qdsl.files.numbers import BadCell, plain
@@ -84,9 +84,9 @@ class Table:
         if not names:
             hint = "the file has no header: add a first row that names the columns"
         elif not name.isascii() and not "".join(names).isascii():
-            hint = f"it has {listed(names)}; if those look wrong, save the file as UTF-8"
+            hint = f"it has {quoted_names(names)}; if those look wrong, save the file as UTF-8"
         else:
-            hint = f"did you mean '{close[0]}'?" if close else f"it has {listed(names)}"
+            hint = f"did you mean '{close[0]}'?" if close else f"it has {quoted_names(names)}"
         span = self.columns[0].span if names else None
         raise located(f"'{self.name}' has no column named '{name}'", span, hint)
 
@@ -203,6 +203,5 @@ class Table:
         )
 
 
-def listed(names: list[str]) -> str:
-    shown = ", ".join(f"'{name}'" for name in names[:12])
-    return f"{shown} and {len(names) - 12} more" if len(names) > 12 else shown
+def quoted_names(names: list[str]) -> str:
+    return abridged([f"'{name}'" for name in names], 12)

@@ -91,7 +91,7 @@ def _text(value: Value, dimension: Dimension, binding: int) -> str:
             text = _quantity(value.value, dimension)
             return f"({text})" if value.value < 0 and binding > _BINDING["negate"] else text
         case Draw("uniform", ends):
-            return f"uniform({_listed(ends, dimension)})"
+            return f"uniform({_arguments(ends, dimension)})"
         case Draw(family, (mean, *others)):
             named = [f", {_SECOND_ARGUMENTS.get(family, 'cv')} = {_text(each, NUMBER, 0)}" for each in others]
             return (
@@ -115,7 +115,7 @@ def _chance(chance: Value) -> str:
     return f"{100 * chance.value:.6g}%" if isinstance(chance, Const) else _text(chance, NUMBER, 0)
 
 
-def _listed(values: tuple[Value, ...], dimension: Dimension) -> str:
+def _arguments(values: tuple[Value, ...], dimension: Dimension) -> str:
     return ", ".join(_text(each, dimension, 0) for each in values)
 
 

@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
+from qdsl.errors import abridged
 from qdsl.ir.bounds import highest
 from qdsl.ir.model import Arrivals, Interarrival, Model, Node, Pool, Users, Workload
 from qdsl.ir.stays import Stay, Stays
@@ -50,9 +51,7 @@ def find_infinite(model: Model) -> tuple[frozenset[str], tuple[str, ...]]:
 
 
 def _note(names: list[str], causes: list[str]) -> str:
-    shown = [name for name in names if "[" not in name]
-    more = len(shown) - _MOST_NAMES_IN_A_NOTE
-    listed = ", ".join(shown[:_MOST_NAMES_IN_A_NOTE]) + (f" and {more} more" if more > 0 else "")
+    listed = abridged([name for name in names if "[" not in name], _MOST_NAMES_IN_A_NOTE)
     where = f"the work at '{causes[0]}'" if causes else "a time"
     reason = f"The tail of {where} is too heavy; percentiles stay finite."
     return f"Infinite in theory, and left out: {listed}. {reason}"

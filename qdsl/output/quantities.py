@@ -85,10 +85,6 @@ def format_setting(
     return format_quantity(value, dimension, has_units, digits, per or plainest_rate_unit([value]))
 
 
-def format_metric(model: Model, name: str, value: float) -> str:
-    return MetricFormat(model).value(name, value)
-
-
 class MetricFormat:
     """Writes one model's metrics, each in its own unit and marked with its kind."""
 

@@ -58,7 +58,7 @@ FORMS = {
     "title": "Load test, day 2\n\n" + PLAIN,
     "export details": "Report,Load\nExported,2024-03-01\nRows,3\n\n" + PLAIN,
     "sep line": "sep=;\n" + PLAIN.replace(",", ";"),
-    "comments": "# by hand\n" + PLAIN.replace("\n4", "\n# 3,9,x\n4"),
+    "comments": "# a remark\n" + PLAIN.replace("\n4", "\n# 3,9,x\n4"),
     "header as a comment": "# " + PLAIN,
     "empty rows": PLAIN.replace("\n", "\n\n  \n,,\n"),
     "trailing separators": PLAIN.replace("\n", ",\n"),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qdsl.errors import abridged
 from qdsl.ir.infinite import infinite_metrics
 from qdsl.ir.metrics import USUAL_PERCENTILES, percentile_of
 from qdsl.results import Result, Status
@@ -72,8 +73,7 @@ def conclude(
 
 
 def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
+    return abridged(names, _NAMES_SHOWN)
 
 
 def _imprecision(verdict: Verdict, precision: float) -> str:

@@ -23,6 +23,7 @@ from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Outcome, served
 from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.stations.dispatch import solve_station
+from qdsl.analytic.stations.traffic import first_shares
 
 if TYPE_CHECKING:
     from qdsl.analytic.closed.approximate.pools import Pool
@@ -108,15 +109,3 @@ def _reach(room: Room, rate: float) -> int:
     """A number of jobs that the station all but never passes."""
     waiting = rate / room.impatience if room.impatience else math.inf
     return math.ceil(min(room.places, room.in_service + waiting + 12 * math.sqrt(waiting) + 40, _MOST_JOBS))
-
-
-def first_shares(station: Station, dropped: float) -> list[float]:
-    """`Traffic.firsts`, when the first of a row of visits is `dropped` with this chance."""
-    rows = [call.in_a_row for call in station.calls]
-    if (
-        max(rows) == 1
-        or station.features & {Feature.PATIENCE, Feature.PRIORITY}
-        or any(call.forked for call in station.calls)
-    ):
-        return []
-    return [1 / (dropped + (1 - dropped) * visits) for visits in rows]
