@@ -138,3 +138,8 @@ def test_a_high_level_that_comes_back_lets_each_waiting_job_by_once():
         workload high { arrivals = 1e-4; priority = 1; visit n for 0.1 times 5 }
         workload low { arrivals = 0.5; priority = 2; visit n for 1 }""")
     assert_near(result, {"high.response": response}, rel=0.1)
+
+
+def test_a_delay_of_infinite_variance_blurs_regular_gaps():
+    result = solved("node n; workload w { interarrival = fixed(2); wait pareto(100, 1.5); visit n for 1 }")
+    assert_near(result, {"n.jobs": 1}, rel=0.05)  # M/M/1

@@ -19,6 +19,7 @@ from qdsl.ir.flows import block_runs
 
 _NEIGHBOURS = 16
 _MOST_STAGES = 60
+_MOST_SCV = 100.0
 
 
 class Succession(NamedTuple):
@@ -53,7 +54,9 @@ def successions(structure: Structure, chain: Chain, times: Sequence[float]) -> l
 
 def jitters(structure: Structure, chain: Chain, variances: Sequence[float]) -> dict[Call, float]:
     """The standard deviation of the time from a job's arrival to each of its first calls."""
-    finder = _Finder(structure, variances, lambda time: moments.scv(time) * moments.mean(time) ** 2)
+    finder = _Finder(
+        structure, variances, lambda time: min(moments.scv(time), _MOST_SCV) * moments.mean(time) ** 2
+    )
     return {call: math.sqrt(gap) for call, _, gap in _heads(finder.block(chain.steps, 1.0))}
 
 

@@ -60,6 +60,8 @@ def surplus_of(gap: ir.Value, jitter: float) -> Callable[[float, float], float]:
     at = _table(gap).at
 
     def surplus(time: float, steady: float) -> float:
+        if not jitter < math.inf:
+            return 0.0
         if not jitter or not time:
             return at(time, steady)
         ratio = jitter / time if abs(jitter / time - 1) > 1e-3 else 1.001

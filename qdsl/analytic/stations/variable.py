@@ -59,7 +59,7 @@ def _figures(queue: Queue, variability: Variability) -> Figures:
 
 
 # A network's passes ask about the same queue again and again.
-_remembered: Callable[[Queue, Variability], Figures] = lru_cache(maxsize=256)(_figures)
+_remembered: Callable[..., Figures] = lru_cache(maxsize=256)(_figures)
 
 
 def _has_general_patience(queue: Queue) -> bool:
