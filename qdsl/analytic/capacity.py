@@ -18,9 +18,10 @@ from qdsl.analytic.headroom import Headroom, closed_flows, headroom
 from qdsl.analytic.method import Method, Request
 from qdsl.analytic.overload import check_structure, ends_in_time
 from qdsl.analytic.solve import check_fit, method_named, refusal, unsolvable
-from qdsl.analytic.structure import Structure, amount_of, open_rate
+from qdsl.analytic.structure import Structure, open_rate
 from qdsl.errors import NoMethodError
 from qdsl.ir.scaling import at_scale
+from qdsl.ir.steps import amount_of
 from qdsl.results import Metric, Result
 
 

@@ -166,4 +166,8 @@ class Call:
 def _cancels(step: ir.Step, station: Station) -> bool:
     if isinstance(step, ir.Fork):
         return not step.keep and step.join < (station.resource.members or 1)
+    return cancels_branches(step)
+
+
+def cancels_branches(step: ir.Step) -> bool:
     return isinstance(step, ir.Parallel) and not step.keep and step.join < len(step.branches)

@@ -17,7 +17,8 @@ from qdsl.ir import moments
 from qdsl.ir.bounds import highest, lowest
 from qdsl.ir.flows import Flow, flows
 from qdsl.ir.grids import grid
-from qdsl.ir.steps import step_values, walk
+from qdsl.ir.steps import amount_of as amount_of
+from qdsl.ir.steps import resource_of, step_values, walk
 from qdsl.ir.values import ONE, ZERO, is_per_job, uses_node_state
 
 
@@ -102,7 +103,7 @@ class Structure:
         members: dict[str, set[int | None]] = {}
         for flow in found:
             if isinstance(flow.step, ir.Visit | ir.Fork | ir.Hold):
-                members.setdefault(_target(flow.step), set()).add(_member(flow.step))
+                members.setdefault(resource_of(flow.step), set()).add(_member(flow.step))
         resources: tuple[ir.Node | ir.Pool, ...] = (*self.model.nodes, *self.model.pools)
         for resource in resources:
             named = members.get(resource.name, set())
@@ -123,7 +124,7 @@ class Structure:
             self.features.setdefault(Feature.PARALLEL, f"workload '{chain.workload.name}'")
         if not isinstance(step, ir.Visit | ir.Fork | ir.Hold):
             return
-        group, member = self._stations_of[_target(step)], _member(step)
+        group, member = self._stations_of[resource_of(step)], _member(step)
         stations = [group[member]] if member else list(group.values())
         resource = stations[0].resource
         time: ir.Value = ZERO
@@ -225,14 +226,6 @@ def period_shares(schedule: ir.Schedule) -> list[tuple[float, ir.Value]]:
         return []
     pieces = zip(schedule.times, (*schedule.times[1:], period), schedule.values, strict=True)
     return [((end - start) / period, value) for start, end, value in pieces]
-
-
-def amount_of(step: ir.Visit | ir.Fork | ir.Hold) -> ir.Value:
-    return step.using if isinstance(step, ir.Visit) else step.amount if isinstance(step, ir.Hold) else ONE
-
-
-def _target(step: ir.Visit | ir.Fork | ir.Hold) -> str:
-    return step.node if isinstance(step, ir.Visit) else step.pool if isinstance(step, ir.Hold) else step.group
 
 
 def _member(step: ir.Visit | ir.Fork | ir.Hold) -> int | None:

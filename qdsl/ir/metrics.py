@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from qdsl.errors import UsageError, printable
 from qdsl.ir.model import JobClass, Model, Node, Pool, Workload
 from qdsl.ir.naming import did_you_mean, listed, match_name
-from qdsl.ir.steps import Fork, Hold, Parallel, Visit, walk
+from qdsl.ir.steps import Fork, Hold, Parallel, Use, Visit, resource_of, walk
 from qdsl.ir.values import Const, is_random
 from qdsl.limits import MEMBER_METRICS
 from qdsl.units import ENERGY, NUMBER, POWER, RATE, TIME, Dimension
@@ -84,9 +84,7 @@ def reported_members(model: Model) -> dict[str, tuple[int, ...]]:
     for job_class in (each for workload in model.workloads if named for each in workload.classes):
         for step in walk(job_class.steps):
             if isinstance(step, Visit | Hold) and isinstance(step.member, Const):
-                named.get(step.node if isinstance(step, Visit) else step.pool, set()).add(
-                    int(step.member.value)
-                )
+                named.get(resource_of(step), set()).add(int(step.member.value))
     return {name: tuple(sorted(named.get(name, range(1, size + 1)))) for name, size in sizes.items()}
 
 
@@ -209,10 +207,7 @@ def _of_jobs(workload: Workload, classes: tuple[JobClass, ...]) -> _Table:
 
 def _reached(workload: Workload) -> set[str]:
     return {
-        step.node if isinstance(step, Visit) else step.group if isinstance(step, Fork) else step.pool
-        for each in workload.classes
-        for step in walk(each.steps)
-        if isinstance(step, Visit | Fork | Hold)
+        resource_of(step) for each in workload.classes for step in walk(each.steps) if isinstance(step, Use)
     }
 
 

@@ -103,6 +103,17 @@ class If(Located):
 
 Step: TypeAlias = Visit | Wait | Choose | Repeat | Route | Hold | Fork | Parallel | Let | If
 Steps: TypeAlias = tuple[Step, ...]
+Use: TypeAlias = Visit | Fork | Hold
+
+
+def resource_of(step: Use) -> str:
+    """The name of the node or pool that a step uses."""
+    return step.node if isinstance(step, Visit) else step.group if isinstance(step, Fork) else step.pool
+
+
+def amount_of(step: Use) -> Value:
+    """How much of it the step takes at once."""
+    return step.using if isinstance(step, Visit) else ONE if isinstance(step, Fork) else step.amount
 
 
 def blocks(step: Step) -> tuple[Steps, ...]:

@@ -2,11 +2,25 @@
 
 from qdsl.ir.algebra import marginal
 from qdsl.ir.model import Model
-from qdsl.ir.steps import Choose, Fork, Hold, If, Let, Repeat, Steps, Visit, Wait, blocks, step_values
+from qdsl.ir.steps import (
+    Choose,
+    Fork,
+    Hold,
+    If,
+    Let,
+    Repeat,
+    Steps,
+    Visit,
+    Wait,
+    amount_of,
+    blocks,
+    resource_of,
+    step_values,
+)
 from qdsl.ir.values import Value, is_per_job, parts
 from qdsl.language.ranges import reached
 from qdsl.language.report import Report
-from qdsl.language.usage import amount_of, check_fit, resource_of
+from qdsl.language.usage import check_fit
 from qdsl.limits import NESTING
 
 

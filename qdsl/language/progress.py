@@ -15,15 +15,18 @@ from qdsl.ir.steps import (
     Route,
     Step,
     Steps,
+    Use,
     Visit,
     Wait,
+    amount_of,
     blocks,
+    resource_of,
     walk,
 )
 from qdsl.ir.values import ONE, ZERO, Const
 from qdsl.language.ranges import CHANCE_TOLERANCE, is_always_zero, reached
 from qdsl.language.report import Report
-from qdsl.language.usage import Use, amount_of, resource_of, size_of
+from qdsl.language.usage import size_of
 
 
 class _Crowd(NamedTuple):

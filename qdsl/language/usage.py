@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from qdsl.ir.describe import describe
 from qdsl.ir.model import Model, Node, Pool
-from qdsl.ir.steps import Fork, Hold, Visit, walk
-from qdsl.ir.values import ONE, Const, Value
+from qdsl.ir.steps import Use, amount_of, resource_of, walk
+from qdsl.ir.values import Const, Value
 from qdsl.language.ranges import is_always_whole, is_whole, reached
 from qdsl.language.report import Report
 from qdsl.language.resources import Resource
@@ -16,8 +16,6 @@ from qdsl.units import NUMBER
 _BY_LENGTH = ("shortest_queue", "power_of_two")
 _BY_PRIORITY = ("priority", "preemptive")
 _FIT_TOLERANCE = 1e-12
-
-Use = Visit | Fork | Hold
 
 
 def check_usage(model: Model, declarations: Iterable[Resource], compiler: StepCompiler) -> None:
@@ -47,14 +45,6 @@ def check_usage(model: Model, declarations: Iterable[Resource], compiler: StepCo
                         message, declared.settings["discipline"].place, "set priority = 1 in a workload"
                     )
     _check_priorities(report, model)
-
-
-def resource_of(step: Use) -> str:
-    return step.node if isinstance(step, Visit) else step.group if isinstance(step, Fork) else step.pool
-
-
-def amount_of(step: Use) -> Value:
-    return step.using if isinstance(step, Visit) else ONE if isinstance(step, Fork) else step.amount
 
 
 def size_of(resource: Node | Pool) -> float:

@@ -168,7 +168,3 @@ def own_station(station: Station) -> ForkStation | None:
     if alike and whole and not any(call.in_cancelled_branch for call in station.calls):
         return fork_station(tasks_for(station.calls[0]))
     return None
-
-
-def cancels(step: ir.Step) -> bool:
-    return isinstance(step, ir.Parallel) and not step.keep and step.join < len(step.branches)

@@ -10,12 +10,12 @@ import math
 
 from qdsl import ir
 from qdsl.analytic.forks.combine import cut, kth_of_copies, left_after, mean_cut, shunning
-from qdsl.analytic.forks.crowds import Cut, cancels, own_station, tasks_for
+from qdsl.analytic.forks.crowds import Cut, own_station, tasks_for
 from qdsl.analytic.forks.durations import Duration
 from qdsl.analytic.forks.joins import fork_tie
 from qdsl.analytic.forks.rivals import SHARING, first_always_wins, slowed_alike
 from qdsl.analytic.forks.timing import Timing
-from qdsl.analytic.parts import Call
+from qdsl.analytic.parts import Call, cancels_branches
 from qdsl.ir import moments
 from qdsl.ir.flows import block_runs
 from qdsl.ir.steps import blocks, walk
@@ -55,9 +55,9 @@ def _cut_block(timing: Timing, steps: ir.Steps, limit: Duration | None, cuts: di
 
 def _cut_branches(timing: Timing, step: ir.Parallel, outer: Duration | None, cuts: dict[Call, Cut]) -> None:
     structure = timing.structure
-    if cancels(step) and outer is None and slowed_alike(structure, step):
+    if cancels_branches(step) and outer is None and slowed_alike(structure, step):
         timing = timing.quiet  # one pace for all leaves the race as it is without load
-    limits = timing.limits(step) if cancels(step) else [None] * len(step.branches)
+    limits = timing.limits(step) if cancels_branches(step) else [None] * len(step.branches)
     if decided := first_always_wins(structure, step):
         limits = [None] + [timing.block(step.branches[0])] * (len(limits) - 1)
     for index, (branch, limit) in enumerate(zip(step.branches, limits, strict=True)):

@@ -8,12 +8,11 @@ from typing import NamedTuple
 from qdsl import ir
 from qdsl.analytic.multiserver.cluster import Cluster, Kind
 from qdsl.analytic.parts import Call, Station
-from qdsl.analytic.structure import amount_of
 from qdsl.ir import moments
 from qdsl.ir.algebra import cases, constants
 from qdsl.ir.families import Gamma, components
 from qdsl.ir.grids import coarser, grid
-from qdsl.ir.steps import blocks, walk
+from qdsl.ir.steps import amount_of, blocks, walk
 
 _MOST_AMOUNTS = 16
 

@@ -24,11 +24,11 @@ from qdsl.analytic.multiserver.demand import (
     kinds_are_independent,
 )
 from qdsl.analytic.parts import Station
-from qdsl.analytic.structure import amount_of
 from qdsl.errors import NoMethodError
 from qdsl.ir import moments
 from qdsl.ir.arithmetic import Floats
 from qdsl.ir.bounds import highest, lowest
+from qdsl.ir.steps import amount_of
 
 if TYPE_CHECKING:
     from qdsl.analytic.multiserver.steady import SteadyState

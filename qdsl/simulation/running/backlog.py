@@ -9,7 +9,7 @@ from qdsl import ir
 from qdsl.ir.metrics import loses_jobs
 from qdsl.ir.moments import mean
 from qdsl.ir.scaling import at_scale
-from qdsl.ir.steps import walk
+from qdsl.ir.steps import resource_of, walk
 from qdsl.simulation.statistics.places import size_of
 
 BACKLOG = "all open workloads"  # no model can have this name
@@ -107,7 +107,7 @@ def _resources_of(model: ir.Model, steps: ir.Steps) -> list[ir.Node | ir.Pool]:
         if isinstance(step, ir.Hold):
             named[step.pool] = model.pool_named[step.pool]
         elif isinstance(step, ir.Visit | ir.Fork):
-            name = step.node if isinstance(step, ir.Visit) else step.group
+            name = resource_of(step)
             named[name] = model.node_named[name]
     return list(named.values())
 

@@ -22,9 +22,9 @@ from qdsl.analytic.multiserver.cluster import SLACK, Cluster, Kind
 from qdsl.analytic.multiserver.demand import demand_at
 from qdsl.analytic.multiserver.station import using_misfit
 from qdsl.analytic.parts import Station
-from qdsl.analytic.structure import amount_of
 from qdsl.ir import moments
 from qdsl.ir.arithmetic import Floats
+from qdsl.ir.steps import amount_of
 
 # With more jobs in service than this, the sum of their amounts counts as normal.
 _MANY_JOBS = 100
