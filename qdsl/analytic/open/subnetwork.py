@@ -306,6 +306,8 @@ class _Builder:
             changes = np.flatnonzero(rates != rates[-1])
             rates = rates[: int(max(changes.max(initial=-1) + 2, min(station.servers, len(rates))))]
             in_service = station.node.concurrency if station.discipline in ("ps", "rr") else station.servers
+            if len(rates) < station.servers <= in_service < math.inf:
+                in_service = len(rates)  # more are never there
         if not station.is_pool and is_steered(station):
             # A balancer that looks at the queues leaves hardly a server idle while a job waits.
             servers, outside = station.servers * station.copies, outside * station.copies
