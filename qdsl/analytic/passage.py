@@ -14,7 +14,7 @@ from qdsl import ir
 from qdsl.analytic.method import Join, Outcome
 from qdsl.analytic.structure import Structure
 from qdsl.ir import moments
-from qdsl.ir.flows import block_runs, fixed_point, leftover, stage_visits
+from qdsl.ir.flows import block_runs, leftover, solve_linear, stage_visits
 
 
 class Passage(NamedTuple):
@@ -144,7 +144,7 @@ class Walk:
             moves = [
                 (i, j, p * stages[j].done) for i, stage in enumerate(route.stages) for j, p in stage.next
             ]
-            finishing = fixed_point(moves, [leftover([p for _, p in stage.next]) for stage in route.stages])
+            finishing = solve_linear(moves, [leftover([p for _, p in stage.next]) for stage in route.stages])
         ways = [
             (runs, stage._replace(time=stage.time * finish, wait=stage.wait * finish))
             for runs, stage, finish in zip(visits, stages, finishing, strict=True)

@@ -17,8 +17,7 @@ from qdsl.ir import moments
 from qdsl.ir.bounds import highest, lowest
 from qdsl.ir.flows import Flow, flows
 from qdsl.ir.grids import grid
-from qdsl.ir.steps import amount_of as amount_of
-from qdsl.ir.steps import resource_of, step_values, walk
+from qdsl.ir.steps import amount_of, resource_of, step_values, walk
 from qdsl.ir.values import ONE, ZERO, is_per_job, uses_node_state
 
 

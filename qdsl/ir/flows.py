@@ -59,10 +59,10 @@ def stage_visits(route: Route, survival: Sequence[float] | None = None) -> list[
         for source, stage in enumerate(route.stages)
         for target, chance in stage.next
     ]
-    return fixed_point(moves, [1.0] + [0.0] * (len(route.stages) - 1))
+    return solve_linear(moves, [1.0] + [0.0] * (len(route.stages) - 1))
 
 
-def fixed_point(entries: Sequence[tuple[int, int, float]], constant: Sequence[float]) -> list[float]:
+def solve_linear(entries: Sequence[tuple[int, int, float]], constant: Sequence[float]) -> list[float]:
     """Solve x = constant + A x, where A is given as (row, column, value) and nothing is negative."""
     size = len(constant)
     if size <= _DENSE_STAGES:

@@ -30,7 +30,7 @@ from qdsl.analytic.forks.siblings import sibling_waits
 from qdsl.analytic.method import Outcome
 from qdsl.analytic.parts import Call, Station
 from qdsl.ir import moments
-from qdsl.ir.flows import block_runs, fixed_point, flows
+from qdsl.ir.flows import block_runs, flows, solve_linear
 from qdsl.ir.values import ONE
 
 
@@ -162,13 +162,13 @@ class Timing:
     def _route(self, route: ir.Route) -> Duration:
         stages = [self.block(stage.steps) for stage in route.stages]
         moves = [(i, j, chance) for i, stage in enumerate(route.stages) for j, chance in stage.next]
-        means = fixed_point(moves, [stage.mean for stage in stages])
+        means = solve_linear(moves, [stage.mean for stage in stages])
         squares = [
             stage.variance + stage.mean * (2 * mean - stage.mean)
             for stage, mean in zip(stages, means, strict=True)
         ]
         return (
-            gamma_like(means[0], fixed_point(moves, squares)[0] / means[0] ** 2 - 1) if means[0] else INSTANT
+            gamma_like(means[0], solve_linear(moves, squares)[0] / means[0] ** 2 - 1) if means[0] else INSTANT
         )
 
     def _lockstep(self, step: ir.Parallel, branches: Sequence[Duration]) -> float:

@@ -16,7 +16,7 @@ from qdsl import ir
 from qdsl.analytic.parts import Call, Chain, Station
 from qdsl.analytic.structure import Structure
 from qdsl.ir import moments
-from qdsl.ir.flows import block_runs, fixed_point, leftover
+from qdsl.ir.flows import block_runs, leftover, solve_linear
 
 MOST_PHASES = 200
 _MOST_JUNCTIONS = 400
@@ -174,7 +174,7 @@ class Phases:
             (at, ~to, chance) for at, ways in enumerate(junctions) for to, chance in ways.items() if to < 0
         ]
         reach = {
-            phase: fixed_point(links, [ways.get(phase, 0.0) for ways in junctions])
+            phase: solve_linear(links, [ways.get(phase, 0.0) for ways in junctions])
             for phase in {to for ways in junctions for to in ways if to >= 0}
         }
         exits = [

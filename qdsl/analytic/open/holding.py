@@ -19,7 +19,7 @@ from qdsl.analytic.stations.traffic import Traffic
 from qdsl.analytic.structure import Structure
 from qdsl.ir import moments
 from qdsl.ir.arithmetic import Floats
-from qdsl.ir.flows import block_runs, fixed_point, stage_visits
+from qdsl.ir.flows import block_runs, solve_linear, stage_visits
 
 # A mean and a second moment.
 Moments = tuple[float, float]
@@ -128,7 +128,7 @@ class WeightedTime:
     def _route(self, route: ir.Route, rest: float) -> Moments:
         stages = [self.block(stage.steps, rest) for stage in route.stages]
         moves = [(i, j, chance) for i, stage in enumerate(route.stages) for j, chance in stage.next]
-        ahead = fixed_point(moves, [mean for mean, _ in stages])
+        ahead = solve_linear(moves, [mean for mean, _ in stages])
         each = zip(stage_visits(route), stages, ahead, strict=True)
         return ahead[0], sum(
             visits * (second + 2 * mean * (left - mean)) for visits, (mean, second), left in each if visits

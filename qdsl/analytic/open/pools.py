@@ -17,16 +17,18 @@ import numpy as np
 from qdsl import ir
 from qdsl.analytic.features import Feature
 from qdsl.analytic.method import Join, Outcome, served
+from qdsl.analytic.open.holders import has_one_amount, nesting_order, slots
 from qdsl.analytic.open.holding import leaving_scv
 from qdsl.analytic.open.inside import Inside
-from qdsl.analytic.open.subnetwork import Subnetwork, has_one_amount, nesting_order, slots, subnetworks
+from qdsl.analytic.open.subnetwork import Subnetwork, subnetworks
 from qdsl.analytic.parts import Call, Station
 from qdsl.analytic.stations.birth_death import Figures, Queue
 from qdsl.analytic.stations.dispatch import Traffic
 from qdsl.analytic.stations.phases import MOST_SCV
 from qdsl.analytic.stations.variable import Variability, has_exact_patience, queue_figures
-from qdsl.analytic.structure import Structure, amount_of
+from qdsl.analytic.structure import Structure
 from qdsl.ir import moments
+from qdsl.ir.steps import amount_of
 
 _FEWEST_UNLIKE_SLOTS = 3
 

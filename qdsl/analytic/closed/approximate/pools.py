@@ -18,8 +18,9 @@ from qdsl.analytic.closed.approximate.streams import State, Streams
 from qdsl.analytic.closed.convolution import solve_exactly
 from qdsl.analytic.closed.shedding import Shedding
 from qdsl.analytic.method import Join, Outcome
+from qdsl.analytic.open.holders import slots
 from qdsl.analytic.open.holding import WeightedTime
-from qdsl.analytic.open.subnetwork import Subnetwork, slots, subnetworks
+from qdsl.analytic.open.subnetwork import Subnetwork, subnetworks
 from qdsl.analytic.parts import Station
 from qdsl.analytic.passage import Walk
 from qdsl.ir.arithmetic import Floats

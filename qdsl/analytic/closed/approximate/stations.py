@@ -38,7 +38,7 @@ def loses_jobs(streams: Streams, station: Station) -> bool:
     if not station.sheds or Feature.PATIENCE in station.features:
         return station.sheds
     if Feature.POOL in streams.structure.features:
-        from qdsl.analytic.open.subnetwork import cannot_overflow
+        from qdsl.analytic.open.holders import cannot_overflow
 
         if cannot_overflow(station, streams.structure):
             return False
