@@ -87,7 +87,8 @@ def bottleneck_lines(model: Model, result: Result, form: MetricFormat) -> Iterat
         named.append(f"{place.name}, {share} busy{' at its busiest member' if place.members else ''}")
     yield Line(f"Bottleneck: {'; then '.join(named)}.")
     # Idle time is not all room to grow: peaks, wide jobs and pools keep some of it out of reach.
-    idle = f"{places[0].name} is {format_percent(max(0, 1 - result[utilization_name(places[0])]))} idle on average"
+    spare = max(0, 1 - result[utilization_name(places[0])])
+    idle = f"{places[0].name} is {format_percent(spare)} idle on average"
     yield Line(f"Headroom: {_growth(model, result, form) or idle}{_losses(model, result)}.")
 
 
