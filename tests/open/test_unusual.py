@@ -195,3 +195,13 @@ def test_round_robin_can_deal_one_member_all_the_long_visits():
         for name, time in (("long", 1), ("short", 0.1))
     )
     assert "can fill one member sooner" in qdsl.parse(group + streams).capacity(precision=0.05).warnings[0]
+
+
+@pytest.mark.parametrize("source", ["arrivals = 30", "users = 500; think = 15"])
+def test_a_balanced_group_that_drops_keeps_littles_law(source):
+    result = qdsl.parse(
+        f"""node web[2] {{ balance = shortest_queue; queue = 2 }}
+        workload w {{ {source}; visit web for uniform(0.02, 0.1) }}"""
+    ).solve()
+    assert result["w.loss"] > 0.01
+    assert result["w.jobs"] == pytest.approx(result["w.throughput"] * result["w.response"], rel=1e-3)

@@ -60,9 +60,14 @@ def _shedding(traffic: Traffic, at_random: Callable[[Traffic], list[Outcome]]) -
     )
 
     def between(first: Outcome, second: Outcome) -> Outcome:
-        wait, service, present, busy, queued, dropped, abandoned = (
-            (1 - way) * getattr(first, name) + way * getattr(second, name)
-            for name in ("wait", "service", "present", "busy", "queued", "dropped", "abandoned")
+        def mixed(weight: float, *names: str) -> list[float]:
+            return [(1 - weight) * getattr(first, name) + weight * getattr(second, name) for name in names]
+
+        # Means over completed visits mix by the visits that each completes, or Little's law would break.
+        completed = (1 - way) * first.completed + way * second.completed
+        wait, service = mixed(way * second.completed / completed if completed else way, "wait", "service")
+        present, busy, queued, dropped, abandoned = mixed(
+            way, "present", "busy", "queued", "dropped", "abandoned"
         )
         return Outcome(wait, service, False, present, busy, queued, dropped, abandoned)
 
