@@ -3,7 +3,7 @@
 from benchmarks.simulators import simulation_seconds
 from benchmarks.timing import print_table
 
-ROUNDS = 5
+ROUNDS = 3
 SEARCH = """node leaf[{n}] {{ speed = mix(60%: 0.9, 40%: 0.54); power = speed^2 }}
     workload query {{ arrivals = 0.45; fork leaf for 1 join {k} }}"""
 CROWD = "node cpu {{ discipline = ps }}; workload w {{ users = {users}; visit cpu for 1 }}"
@@ -15,7 +15,8 @@ CASES = {
     "ps, 10 jobs present": (CROWD.format(users=10), 1),
     "ps, 10,000 jobs present": (CROWD.format(users=10_000), 1),
 }
-TASKS = {"simpy": 400_000, "compiled": 10_000_000}
+# Some seconds of work each, so that setting up 1,000 nodes or 10,000 users counts for little.
+TASKS = {"simpy": 800_000, "compiled": 30_000_000}
 
 
 def main() -> None:

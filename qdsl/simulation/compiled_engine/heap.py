@@ -12,6 +12,7 @@ from qdsl.simulation.compiled_engine.lowering import RecordType
 from qdsl.simulation.compiled_engine.native import Heap
 from qdsl.simulation.machine.events import fire
 from qdsl.simulation.machine.records import Timer
+from qdsl.simulation.machine.timers import FINISH
 
 # With more timers than this, the tasks that end next are unlikely to be in the cache.
 _LARGE = 200
@@ -92,6 +93,10 @@ def _drop_first(heap: Heap) -> None:
     if size > _LARGE:
         for position in range(3):
             prefetch_task(timers[position])
+        if timers[0].kind == FINISH:
+            successor = timers[0].claim.station.waiting[0].head
+            if successor:
+                prefetch_task(successor)
 
 
 @rule

@@ -49,19 +49,20 @@ def copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:
 
 
 @intrinsic
-def prefetch_task(typing: Any, finish: Any) -> Any:
-    """Start loading a task into the CPU's cache, given its finish timer. Its records lie side by side."""
+def prefetch_task(typing: Any, part: Any) -> Any:
+    """Start loading a task into the CPU's cache, given its claim or finish timer. They lie side by side."""
     task, timer, claim = (struct_of(cls).size for cls in (Task, Timer, Claim))
+    start = -task - timer - (claim if part.cls is Timer else 0)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         flag = llvm.IntType(32)
         kind = llvm.FunctionType(llvm.VoidType(), [BYTES, flag, flag, flag])
         prefetch = builder.module.declare_intrinsic("llvm.prefetch", [BYTES], kind)
-        for offset in range(-task - timer - claim, timer + _CACHE_LINE, _CACHE_LINE):
+        for offset in range(start, start + task + claim + 2 * timer + _CACHE_LINE, _CACHE_LINE):
             builder.call(prefetch, [builder.gep(values[0], [INTEGER(offset)]), flag(0), flag(3), flag(1)])
         return context.get_dummy_value()
 
-    return types.none(finish), generate
+    return types.none(part), generate
 
 
 @intrinsic

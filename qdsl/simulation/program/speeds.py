@@ -33,9 +33,9 @@ def set_speed(
         group.pace_changes = BlockStream(segment_changes(speed, start))
     elif is_random(speed):
         allowed = Range(f"the speed of '{node.name}'", "a drawn speed has to be above 0", node.span, 1e-300)
-        drawn = _with_powers(node, allowed.checked(randomness.blocks(speed, f"{node.name}/speed")))
+        drawn = allowed.checked(randomness.blocks(speed, f"{node.name}/speed"))
         speeds = [level for level, _ in speed_levels(speed)]
-        group.random_speeds = BlockStream(_with_levels(drawn, speeds, len(levels)))
+        group.random_speeds = BlockStream(_by_level(node, drawn, speeds, len(levels)))
         group.metered = True
         levels += [(node.name, number + 1) for number in range(len(speeds))]
     else:
@@ -67,11 +67,17 @@ def _with_powers(node: ir.Node, blocks: Iterator[Floats]) -> Iterator[Floats]:
             yield np.column_stack([speeds[: len(powers)], powers])
 
 
-def _with_levels(blocks: Iterator[Floats], speeds: list[float], first: int) -> Iterator[Floats]:
+def _by_level(node: ir.Node, blocks: Iterator[Floats], speeds: list[float], first: int) -> Iterator[Floats]:
     """Triples of speed, power and level; the level is -1 where the speed has none."""
-    order = np.argsort(speeds)
-    ranked = np.array(speeds)[order]
+    if not speeds:
+        yield from (
+            np.column_stack([rows, np.full(len(rows), -1)]).ravel() for rows in _with_powers(node, blocks)
+        )
+    ranked = np.sort(speeds)
+    rows = np.concatenate(list(_with_powers(node, iter([ranked]))))
+    table = np.column_stack([rows, first + np.argsort(speeds)])
     between = (ranked[1:] + ranked[:-1]) / 2
-    for rows in blocks:
-        level = first + order[np.searchsorted(between, rows[:, 0])] if speeds else np.full(len(rows), -1)
-        yield np.column_stack([rows, level]).ravel()
+    for drawn in blocks:
+        # For the usual two or three levels, comparing beats a search.
+        ranks = sum(drawn > edge for edge in between) if 0 < len(between) < 8 else between.searchsorted(drawn)
+        yield table.take(ranks, axis=0).ravel()
