@@ -19,6 +19,9 @@ from numba.extending import lower_builtin
 Function: TypeAlias = Callable[..., Any]
 _Function = TypeVar("_Function", bound=Function)
 
+# Bytes of bytecode below which a rule is always inlined. More gains little and compiles slowly.
+_SHORT = 450
+
 
 def rule(function: _Function) -> _Function:
     """Let the kernel call this function."""
@@ -83,6 +86,6 @@ def _compile(function: Function, arguments: tuple[Any, ...], inline: bool) -> An
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.error_model = "numpy"
-    flags.forceinline = inline
+    flags.forceinline = inline or len(function.__code__.co_code) < _SHORT
     typing, target = cpu_target.typing_context, cpu_target.target_context
     return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, _library())
