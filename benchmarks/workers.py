@@ -49,7 +49,14 @@ def main() -> None:
             for count, (whole, start) in times.items()
         ],
     )
-    print_table(["whole process", "seconds"], [["7 replications of 5,000,000 jobs", the_papers_experiment()]])
+    short_run = whole_process([*QDSL, "simulate", "models/shop.q", "--engine", "compiled"]).wall
+    print_table(
+        ["whole process", "seconds"],
+        [
+            ["7 replications of 5,000,000 jobs", the_papers_experiment()],
+            ["`simulate models/shop.q --engine compiled`, cached", short_run],
+        ],
+    )
 
 
 if __name__ == "__main__":
