@@ -13,7 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from qdsl import ir
 from qdsl.analytic.features import Feature
+from qdsl.analytic.parts import Station
 from qdsl.analytic.structure import Structure
 from qdsl.results import Result
 
@@ -70,7 +72,20 @@ def with_measured_error(result: Result, structure: Structure) -> Result:
             f"On {family}, solve misses its accuracy target (half of the errors within "
             f"{TARGET_MEDIAN:.0%}, 95% within {TARGET_P95:.0%}): simulate before a close decision.",
         )
+    if station := next(filter(_drops_returning_jobs, structure.stations), None):
+        notes += (
+            f"Jobs come back to the limited queue of {station.label}. Those that come straight back find "
+            "room more often than solve assumes, so loss can be far too high: check it by simulation.",
+        )
     return replace(result, details=details, notes=notes)
+
+
+def _drops_returning_jobs(station: Station) -> bool:
+    """By separate steps or a loop, that is: `times` is modelled."""
+    if Feature.QUEUE_LIMIT not in station.features:
+        return False
+    looped = any(isinstance(step, ir.Repeat | ir.Route) for call in station.calls for step in call.within)
+    return looped or len({call.chain for call in station.calls}) < len(station.calls)
 
 
 def meets_targets(figures: Mapping[str, Any]) -> bool:

@@ -122,3 +122,11 @@ def test_the_manual_shows_the_figures_of_the_data_file():
 
 def test_the_figures_rest_on_a_thousand_models():
     assert accuracy.measurements()["generated"] >= 1000
+
+
+def test_a_return_to_a_limited_queue_is_pointed_out():
+    text = "node a {{ queue = 1 }}; workload w {{ arrivals = 2; {steps} }}"
+    returning = qdsl.parse(text.format(steps="repeat 2 { visit a for 0.2 }; visit a for 0.2")).solve()
+    once = qdsl.parse(text.format(steps="visit a for uniform(0, 0.4)")).solve()
+    assert any("come back to the limited queue of node 'a'" in note for note in returning.notes)
+    assert not any("come back" in note for note in once.notes)
