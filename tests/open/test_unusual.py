@@ -197,11 +197,11 @@ def test_round_robin_can_deal_one_member_all_the_long_visits():
     assert "can fill one member sooner" in qdsl.parse(group + streams).capacity(precision=0.05).warnings[0]
 
 
-@pytest.mark.parametrize("source", ["arrivals = 30", "users = 500; think = 15"])
-def test_a_balanced_group_that_drops_keeps_littles_law(source):
+def test_a_balanced_group_that_drops_keeps_littles_law():
     result = qdsl.parse(
-        f"""node web[2] {{ balance = shortest_queue; queue = 2 }}
-        workload w {{ {source}; visit web for uniform(0.02, 0.1) }}"""
+        """node web[2] { balance = shortest_queue; discipline = priority; queue = 2 }
+        workload w { arrivals = 40; priority = 1; visit web for 0.01 }
+        workload v { arrivals = 16; priority = 2; visit web for fixed(0.09) }"""
     ).solve()
     assert result["w.loss"] > 0.01
-    assert result["w.jobs"] == pytest.approx(result["w.throughput"] * result["w.response"], rel=1e-3)
+    assert result["w.jobs"] == pytest.approx(result["w.throughput"] * result["w.response"], rel=1e-6)
