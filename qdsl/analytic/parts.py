@@ -35,7 +35,7 @@ class Chain:
 
     @property
     def forks(self) -> bool:
-        return any(isinstance(step, ir.Fork | ir.Parallel) for step in ir.steps.walk(self.job_class.steps))
+        return self.job_class.forks
 
     @property
     def name(self) -> str:

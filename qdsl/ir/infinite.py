@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 
 from qdsl.ir.model import Model
-from qdsl.ir.steps import step_values, walk
+from qdsl.ir.steps import step_values
 from qdsl.ir.values import Const, Draw, Operation, is_random, parts
 
 
@@ -39,8 +39,7 @@ def _may_have_heavy_tails(model: Model) -> bool:
         (isinstance(part, Draw) and part.family == "pareto")
         or (isinstance(part, Operation) and part.operator in ("/", "^", "exp"))
         for workload in model.workloads
-        for job_class in workload.classes
-        for step in walk(job_class.steps)
+        for step in workload.all_steps()
         for value in step_values(step)
         if not isinstance(value, Const)
         for part in parts(value)

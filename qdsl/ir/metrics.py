@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from qdsl.errors import UsageError, printable
 from qdsl.ir.model import JobClass, Model, Node, Pool, Workload
 from qdsl.ir.naming import did_you_mean, listed, match_name
-from qdsl.ir.steps import Fork, Hold, Parallel, Use, Visit, resource_of, walk
+from qdsl.ir.steps import Hold, Use, Visit, resource_of, walk
 from qdsl.ir.values import Const, is_random
 from qdsl.limits import MEMBER_METRICS
 from qdsl.units import ENERGY, NUMBER, POWER, RATE, TIME, Dimension
@@ -194,7 +194,7 @@ class MetricNames:
 
 
 def _of_jobs(workload: Workload, classes: tuple[JobClass, ...]) -> _Table:
-    forks = any(isinstance(step, Fork | Parallel) for each in classes for step in walk(each.steps))
+    forks = any(each.forks for each in classes)
     wait = "a job that forks has no single wait; use .response" if forks else TIME
     return {
         **_ALWAYS,
@@ -206,9 +206,7 @@ def _of_jobs(workload: Workload, classes: tuple[JobClass, ...]) -> _Table:
 
 
 def _reached(workload: Workload) -> set[str]:
-    return {
-        resource_of(step) for each in workload.classes for step in walk(each.steps) if isinstance(step, Use)
-    }
+    return {resource_of(step) for step in workload.all_steps() if isinstance(step, Use)}
 
 
 def loses_jobs(resource: Node | Pool) -> bool:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
 from qdsl.errors import Diagnostic
-from qdsl.ir.steps import Located, Steps
+from qdsl.ir.steps import Fork, Located, Parallel, Step, Steps, walk
 from qdsl.ir.values import ONE, ZERO, Balance, Const, Schedule, Value
 from qdsl.units import NUMBER, Dimension
 
@@ -87,6 +88,10 @@ class JobClass(Located):
     share: float = 1.0
     priority: float = math.inf
 
+    @property
+    def forks(self) -> bool:
+        return any(isinstance(step, Fork | Parallel) for step in walk(self.steps))
+
 
 @dataclass(frozen=True)
 class Workload(Located):
@@ -96,6 +101,11 @@ class Workload(Located):
     source: Source
     classes: tuple[JobClass, ...]
     deadline: float | None = None
+
+    def all_steps(self) -> Iterator[Step]:
+        """Every step of every class, at any depth, in the order written."""
+        for job_class in self.classes:
+            yield from walk(job_class.steps)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ from qdsl.ir.steps import (
     amount_of,
     blocks,
     resource_of,
-    walk,
 )
 from qdsl.ir.values import ONE, ZERO, Const
 from qdsl.language.ranges import CHANCE_TOLERANCE, is_always_zero, reached
@@ -108,7 +107,7 @@ def _first_uses(steps: Steps) -> Iterator[Use]:
 def _crowds(model: Model) -> dict[str, _Crowd]:
     crowds: dict[str, _Crowd] = {}
     for workload in model.workloads:
-        steps = [step for each in workload.classes for step in walk(each.steps)]
+        steps = list(workload.all_steps())
         users = workload.source.count if isinstance(workload.source, Users) else math.inf
         if any(isinstance(step, Fork | Parallel) and step.keep for step in steps):
             users = math.inf

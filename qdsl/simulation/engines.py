@@ -6,7 +6,7 @@ import importlib.util
 from collections.abc import Callable
 
 from qdsl import ir
-from qdsl.ir.steps import step_values, walk
+from qdsl.ir.steps import step_values
 from qdsl.ir.values import is_per_job
 from qdsl.simulation.tally import Engine
 
@@ -26,7 +26,7 @@ def compiled_lacks(model: ir.Model) -> str | None:
     for workload in model.workloads:
         if isinstance(workload.source, ir.Trace):
             return "a trace"
-        for step in (step for job_class in workload.classes for step in walk(job_class.steps)):
+        for step in workload.all_steps():
             if isinstance(step, ir.Let) or any(map(is_per_job, step_values(step))):
                 return "per-job values (let or pick)"
     return None

@@ -47,10 +47,8 @@ def saturated_capacity(model: ir.Model, options: Options, progress: OnProgress |
             "give the workload 'arrivals', and its times as empirical(...)"
         )
     model = replace(model, nodes=tuple(map(at_last_speed, model.nodes)), goals=())
-    result = Result(
-        model.title, "simulation", {}, ("Capacity is estimated by simulating the model saturated.",)
-    )
-    result = replace(result, warnings=_lost_pattern(model))
+    note = "Capacity is estimated by simulating the model saturated."
+    result = Result(model.title, "simulation", {}, (note,), _lost_pattern(model))
     for name, shares, with_users in _experiments(model):
         resources = limits_of(with_users(1), name)
         if not resources:

@@ -18,7 +18,7 @@ _KINDS_OF_JOB_SHOWN = 6
 
 def nests_holds(model: ir.Model) -> bool:
     """Only a job that holds one thing while it asks for another can be part of a deadlock."""
-    steps = (step for w in model.workloads for job_class in w.classes for step in walk(job_class.steps))
+    steps = (step for workload in model.workloads for step in workload.all_steps())
     holds = (step for step in steps if isinstance(step, ir.Hold))
     return any(isinstance(inner, ir.Hold) for hold in holds for inner in walk(hold.steps))
 

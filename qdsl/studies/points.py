@@ -13,7 +13,6 @@ from qdsl.answers.arguments import Percentiles, read_options, read_percentiles
 from qdsl.answers.goals import named_metrics
 from qdsl.errors import ModelError, NoMethodError, OverloadError, QdslError, UsageError
 from qdsl.ir.metrics import MetricNames
-from qdsl.ir.steps import walk
 from qdsl.language import NoJobs
 from qdsl.results import Result
 from qdsl.simulation.options import Options
@@ -155,7 +154,7 @@ def effort(result: Result | None) -> float:
     if result is None or result.ir is None:
         return 2.0
     model = result.ir
-    steps = [step for workload in model.workloads for each in workload.classes for step in walk(each.steps)]
+    steps = [step for workload in model.workloads for step in workload.all_steps()]
     populations = [each.source.count + 1 for each in model.workloads if isinstance(each.source, ir.Users)]
     cost = _EFFORTS.get(result.method, 1.0) * max(1.0, len(steps) / 5)
     if result.method == "mva":

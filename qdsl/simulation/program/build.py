@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from qdsl import ir
 from qdsl.ir.arithmetic import Floats
-from qdsl.ir.steps import walk
 from qdsl.simulation.machine.records import Group, JobClass, Machine, Source, Task
 from qdsl.simulation.program import timetables
 from qdsl.simulation.program.instructions import Assembler, choice
@@ -92,9 +91,7 @@ def _add_workload(
     name, origin = workload.name, workload.source
     trace = os.path.basename(origin.path) if isinstance(origin, ir.Trace) else None
     assembler = Assembler(randomness, groups, trace)
-    slots = [
-        s.slot + 1 for job_class in workload.classes for s in walk(job_class.steps) if isinstance(s, ir.Let)
-    ]
+    slots = [step.slot + 1 for step in workload.all_steps() if isinstance(step, ir.Let)]
     source = Source(values=(math.nan,) * max(slots, default=0))
     for job_class in workload.classes:
         entry = assembler.entry(job_class.steps, f"{name}/{job_class.name}")

@@ -73,6 +73,7 @@ def _by_level(node: ir.Node, blocks: Iterator[Floats], speeds: list[float], firs
         yield from (
             np.column_stack([rows, np.full(len(rows), -1)]).ravel() for rows in _with_powers(node, blocks)
         )
+        return
     ranked = np.sort(speeds)
     rows = np.concatenate(list(_with_powers(node, iter([ranked]))))
     table = np.column_stack([rows, first + np.argsort(speeds)])

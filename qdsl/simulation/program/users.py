@@ -14,7 +14,7 @@ import numpy as np
 from qdsl import ir
 from qdsl.ir.arithmetic import Floats
 from qdsl.ir.moments import exponential_mean, mean
-from qdsl.ir.steps import step_values, walk
+from qdsl.ir.steps import step_values
 from qdsl.ir.values import is_continuous, is_per_job
 from qdsl.simulation.machine.records import Group
 from qdsl.simulation.program.streams import Randomness, time_range
@@ -24,7 +24,7 @@ def think_times(
     workload: ir.Workload, users: ir.Users, groups: Mapping[str, Group], randomness: Randomness
 ) -> Iterator[Floats]:
     blocks = time_range("the think time", users.span).checked(randomness.blocks(users.think, workload.name))
-    steps = [step for job_class in workload.classes for step in walk(job_class.steps)]
+    steps = list(workload.all_steps())
     if not any(map(is_continuous, [users.think, *(value for step in steps for value in step_values(step))])):
         return blocks  # nothing would ever part these users, so the bunch is their long run
     pauses = [

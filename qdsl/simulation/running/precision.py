@@ -9,7 +9,7 @@ from typing import NamedTuple
 from qdsl import ir
 from qdsl.ir.infinite import infinite_metrics
 from qdsl.ir.metrics import percentile_of
-from qdsl.ir.steps import step_values, walk
+from qdsl.ir.steps import step_values
 from qdsl.ir.values import parts
 from qdsl.simulation.statistics.batches import Batch, stacked
 from qdsl.simulation.statistics.estimates import Estimate, estimate_means, estimate_places, estimate_shapes
@@ -160,7 +160,7 @@ def _least_jobs(metric: str, cohort: Cohort, model: ir.Model) -> float:
 
 
 def _chances(workload: ir.Workload, model: ir.Model) -> Iterator[float]:
-    steps = [step for job_class in workload.classes for step in walk(job_class.steps)]
+    steps = list(workload.all_steps())
     values: list[ir.Value | ir.Schedule] = [value for step in steps for value in step_values(step)]
     values += [model.node_named[step.node].speed for step in steps if isinstance(step, ir.Visit)]
     if isinstance(workload.source, ir.Interarrival):

@@ -11,7 +11,6 @@ import numpy as np
 from qdsl import ir
 from qdsl.ir.arithmetic import Floats
 from qdsl.ir.metrics import loses_jobs, reported_members
-from qdsl.ir.steps import walk
 from qdsl.simulation.tally import Indices, Layout
 
 
@@ -107,10 +106,7 @@ class Places:
         losers = {workload for place, workload in self.shares if loses_jobs(self.places[place].resource)}
         first = 0
         for position, workload in enumerate(self.model.workloads):
-            forks = [
-                any(isinstance(step, ir.Fork | ir.Parallel) for step in walk(job_class.steps))
-                for job_class in workload.classes
-            ]
+            forks = [job_class.forks for job_class in workload.classes]
             classes, can_lose = range(first, first + len(forks)), position in losers
             self.workloads.append(Cohort(workload.name, workload, classes, any(forks), can_lose, True))
             self.cohorts.append(self.workloads[-1])
